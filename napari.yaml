@@ -1,0 +1,2 @@
+name: napari-bregman
+display_name: Bregman

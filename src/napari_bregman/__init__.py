@@ -1,0 +1,46 @@
+"""Restore microscopy and medical volumes under the noise they really have."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .version import __version__
+
+if TYPE_CHECKING:
+    from . import methods
+    from .noise import Chi, Gamma, Gaussian, Poisson, Rayleigh
+    from .pipeline.api import denoise, estimate_noise, plan
+    from .pipeline.recipe import Recipe
+
+__all__ = [
+    "Chi",
+    "Gamma",
+    "Gaussian",
+    "Poisson",
+    "Rayleigh",
+    "Recipe",
+    "__version__",
+    "denoise",
+    "estimate_noise",
+    "methods",
+    "plan",
+]
+
+# Loaded on first use, so that `bregman --help` does not wait for Numba.
+_HOMES = {
+    ".noise": ("Chi", "Gamma", "Gaussian", "Poisson", "Rayleigh"),
+    ".pipeline.api": ("denoise", "estimate_noise", "plan"),
+    ".pipeline.recipe": ("Recipe",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "methods":
+        return import_module(".methods", __name__)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
