@@ -1,0 +1,55 @@
+"""Additive noise that does not depend on the signal."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..settings import setting
+from .law import Law
+from .likelihoods import Likelihood, Quadratic
+from .model import NoiseModel
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gaussian(NoiseModel):
+    """Additive normal noise of deviation `sigma`."""
+
+    name = "gaussian"
+
+    sigma: float | np.ndarray | None = setting(None, "Noise deviation, in image units.", low=0)
+
+    def describe(self) -> str:
+        if self.sigma is None:
+            return "Gaussian noise"
+        return f"Gaussian noise, σ = {np.median(self.sigma):.4g}"
+
+    def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        [sigma] = self._known("sigma")
+        return clean + sigma * rng.standard_normal(np.shape(clean))
+
+    @property
+    def _silent(self) -> bool:
+        return not np.any(self.sigma)
+
+    def _law(self, data: np.ndarray) -> Law:
+        [sigma] = self._known("sigma")
+        return GaussianLaw(zero=float(data.mean(dtype=float)), scale=sigma)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianLaw(Law):
+    forms = ("exact",)
+    floor = -math.inf
+
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        return np.ones_like(mean)
+
+    def stabilise(self, data: np.ndarray) -> np.ndarray:
+        return data
+
+    def unstabilise(self, smoothed: np.ndarray) -> np.ndarray:
+        return smoothed
+
+    def exact_likelihood(self, data: np.ndarray) -> Likelihood:
+        return Quadratic(data, unit=float(np.median(self.scale)))

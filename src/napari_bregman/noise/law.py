@@ -1,0 +1,79 @@
+"""The mathematics of a noise model, in its natural units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .likelihoods import Likelihood, Quadratic
+
+Smoother = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Law(ABC):
+    """Natural units are ``(image - zero) / scale``: photons, or multiples of sigma.
+
+    They keep float32 accurate whatever the image's own units are. Below, `data` is a noisy
+    array, `signal` a clean one, and `mean` the expectation of data.
+    """
+
+    zero: Any = 0.0
+    scale: Any = 1.0
+
+    # The data terms on offer, the default first.
+    forms: ClassVar[tuple[str, ...]] = ("exact", "stabilised")
+    # The least signal there can be.
+    floor: ClassVar[float] = 0.0
+
+    def to_natural(self, image: np.ndarray) -> np.ndarray:
+        return ((np.asarray(image, float) - self.zero) / self.scale).astype(np.float32, order="C")
+
+    def to_image(self, signal: np.ndarray) -> np.ndarray:
+        return np.asarray(signal, float) * self.scale + self.zero
+
+    def mean(self, signal: np.ndarray) -> np.ndarray:
+        return signal
+
+    def signal(self, mean: np.ndarray) -> np.ndarray:
+        """The inverse of `mean`."""
+        return mean
+
+    @abstractmethod
+    def variance(self, mean: np.ndarray) -> np.ndarray:
+        """The variance of data that have this mean."""
+
+    def spectrum(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        """The variance of each DCT coefficient of a block, over a voxel's. None if white."""
+        return None
+
+    @abstractmethod
+    def stabilise(self, data: np.ndarray) -> np.ndarray:
+        """The data with noise of unit variance."""
+
+    @abstractmethod
+    def unstabilise(self, smoothed: np.ndarray) -> np.ndarray:
+        """The signal whose stabilised data have this mean."""
+
+    def likelihood(self, data: np.ndarray, form: str = "exact") -> Likelihood:
+        """The negative log-likelihood of these data, or the stand-in that `form` names."""
+        if form == "stabilised":
+            return Quadratic(self.stabilise(data), to_signal=self.unstabilise)
+        return self.exact_likelihood(data)
+
+    @abstractmethod
+    def exact_likelihood(self, data: np.ndarray) -> Likelihood:
+        """The negative log-likelihood as a function of the signal itself."""
+
+    def rebalance(self, signal: np.ndarray, data: np.ndarray, smooth: Smoother) -> np.ndarray:
+        """Give back the brightness that a prior took, as far as local means show it."""
+        mean = self.mean(signal)
+        return self.signal(mean + smooth(data - mean))
+
+
+def rescaled(signal: np.ndarray, data: np.ndarray, smooth: Smoother, least: float) -> np.ndarray:
+    """`Law.rebalance` by a factor, which returns light to the bright voxels that lost it."""
+    signal = signal + np.float32(least)
+    return np.maximum(signal * (1 + smooth(data - signal + least) / smooth(signal)) - least, 0)

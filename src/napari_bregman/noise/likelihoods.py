@@ -1,0 +1,97 @@
+"""The data term as the solver sees it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from ..jit import kernel
+
+
+class Likelihood(ABC):
+    """H(u) for given data, in a variable u of its own: the signal, or a transform of it.
+
+    Attributes
+    ----------
+    start : ndarray
+        Where a solver should begin.
+    curvature : float
+        A typical H'', the inverse of the noise variance in u.
+    unit : float
+        What one step of u measures for the prior. Weights that users give refer to that.
+    """
+
+    start: np.ndarray
+    curvature: float
+    unit: float = 1.0
+
+    @abstractmethod
+    def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
+        """Move `u` to the minimiser of ``step * H(u) + (u - anchor)**2 / 2``.
+
+        Where there is no closed form this is one step from `u` towards it, which is enough
+        inside a loop that calls again. All arrays are contiguous float32.
+        """
+
+    def signal(self, u: np.ndarray) -> np.ndarray:
+        return u
+
+
+class Quadratic(Likelihood):
+    """H = precision * (u - data)**2 / 2."""
+
+    def __init__(
+        self,
+        data: np.ndarray,
+        precision: float = 1.0,
+        unit: float = 1.0,
+        to_signal: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> None:
+        self.start, self.curvature, self.unit = data, precision, unit
+        self._to_signal = to_signal
+
+    def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
+        precision = np.float32(self.curvature)
+        _quadratic_prox(anchor.ravel(), self.start.ravel(), step.ravel(), precision, u.ravel())
+
+    def signal(self, u: np.ndarray) -> np.ndarray:
+        return self._to_signal(u)
+
+
+class Divergence(Likelihood):
+    """H = factor * (u - data * ln u): Poisson's likelihood, or the I-divergence.
+
+    Below zero, where read noise puts data, H continues as ``factor * (1 - data) * u``: dropping
+    such voxels' pull would brighten the background.
+    """
+
+    def __init__(self, data: np.ndarray, factor: float = 1.0) -> None:
+        self.start = np.maximum(data, 0)
+        self.curvature = factor / max(float(self.start.mean()), 1e-3)
+        self._data, self._factor = data, np.float32(factor)
+
+    def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
+        _divergence_prox(anchor.ravel(), self._data.ravel(), step.ravel(), self._factor, u.ravel())
+
+
+@kernel
+def _quadratic_prox(
+    anchor: np.ndarray, data: np.ndarray, step: np.ndarray, precision: float, u: np.ndarray
+) -> None:
+    for i in range(u.size):
+        pull = step[i] * precision
+        u[i] = (anchor[i] + pull * data[i]) / (np.float32(1) + pull)
+
+
+@kernel
+def _divergence_prox(
+    anchor: np.ndarray, data: np.ndarray, step: np.ndarray, factor: float, u: np.ndarray
+) -> None:
+    zero, half = np.float32(0), np.float32(0.5)
+    for i in range(u.size):
+        pull = step[i] * factor
+        shift = half * (anchor[i] - pull + pull * min(data[i], zero))
+        product = pull * max(data[i], zero)
+        root = np.sqrt(shift * shift + product)
+        # The second form is the same root, without cancellation in dark voxels.
+        u[i] = shift + root if shift >= zero else product / (root - shift)
