@@ -1,0 +1,99 @@
+"""One channel of an array of any size, read a piece at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Region = tuple[slice, ...]
+
+
+def read(array: Any, index: tuple[int | slice, ...]) -> np.ndarray:
+    """Part of a NumPy, Dask, Zarr or similar array, as a new float64 or complex128 array."""
+    part = np.asarray(array[index])
+    return part.astype(complex if part.dtype.kind == "c" else float, order="C")
+
+
+@dataclass(frozen=True)
+class Patch:
+    """The values in `region` of one frame. They may hold NaN and infinity."""
+
+    frame: int
+    region: Region
+    data: np.ndarray
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Images of one channel that share a noise model.
+
+    Attributes
+    ----------
+    array : array-like
+        The whole image.
+    space : tuple of int
+        Its one to three spatial axes.
+    fixed : dict
+        The index on each axis that selects the channel. All other axes count frames.
+    """
+
+    array: Any
+    space: tuple[int, ...]
+    fixed: dict[int, int]
+
+    @classmethod
+    def of(cls, array: Any, ndim: int | None = None) -> "Frames":
+        """An array whose last `ndim` axes, or all of them, are space."""
+        return cls(array, tuple(range(array.ndim - (ndim or array.ndim), array.ndim)), {})
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape[axis] for axis in self.space)
+
+    @property
+    def _counting(self) -> dict[int, int]:
+        taken = {*self.space, *self.fixed}
+        return {axis: size for axis, size in enumerate(self.array.shape) if axis not in taken}
+
+    def __len__(self) -> int:
+        return math.prod(self._counting.values())
+
+    def read(self, frame: int, region: Region | None = None) -> np.ndarray:
+        counting = self._counting
+        place = np.unravel_index(frame, tuple(counting.values())) if counting else ()
+        index: dict[int, Any] = self.fixed | dict(zip(counting, map(int, place), strict=True))
+        index |= dict(zip(self.space, region or (slice(None),) * len(self.space), strict=True))
+        return read(self.array, tuple(index[axis] for axis in sorted(index)))
+
+    def patches(self, budget: int, size: int) -> list[Patch]:
+        """About `budget` voxels from all over, in pieces of at most `size`; all, if that fits.
+
+        The choice depends on the shape alone, so chunking cannot change an estimate.
+        """
+        grid = [1] * len(self.shape)
+        while (
+            math.prod(sides := [-(-n // g) for n, g in zip(self.shape, grid, strict=True)]) > size
+        ):
+            grid[int(np.argmax(sides))] += 1
+        cells = (len(self), *grid)
+        wanted = max(budget // math.prod(sides), 1)
+        if wanted >= math.prod(cells):
+            chosen = list(np.ndindex(cells))
+        else:
+            chosen = sorted(
+                {tuple(map(int, point * cells)) for point in _spread(wanted, len(cells))}
+            )
+        found = []
+        for frame, *cell in chosen:
+            region = tuple(
+                slice(n * c // g, n * (c + 1) // g)
+                for n, c, g in zip(self.shape, cell, grid, strict=True)
+            )
+            found.append(Patch(frame, region, self.read(frame, region)))
+        return found
+
+
+def _spread(count: int, ndim: int) -> np.ndarray:
+    """Points that cover the unit cube evenly, from its centre on (a Kronecker sequence)."""
+    return (0.5 + np.arange(count)[:, None] * np.sqrt([2, 3, 5, 7][:ndim])) % 1
