@@ -1,0 +1,1 @@
+"""Denoisers for additive noise, on one block."""

@@ -1,0 +1,96 @@
+"""What every method offers, and what it is given."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..noise.law import Law
+from ..operators.smoothing import radii, tent_mean
+from ..settings import Settings
+
+RECOMMENDED = "Recommended"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Block:
+    """One tile with its halo.
+
+    Attributes
+    ----------
+    data : ndarray
+        Finite, contiguous float32 in the natural units of `law`, with one to three axes.
+    spacing : tuple of float
+        Voxel size along each axis, over the smallest.
+    origin : tuple of int
+        Where `data` starts in the image. Grids count from the image's corner, or tiles show.
+    strength : float
+        The user's factor on the amount of smoothing.
+    psf : ndarray or None
+        The blur's kernel: float32, with sum 1 and its centre at ``shape // 2``.
+    tick : callable
+        Raises once the user has cancelled. Long loops call it every few tenths of a second.
+    """
+
+    data: np.ndarray
+    law: Law
+    spacing: tuple[float, ...]
+    origin: tuple[int, ...]
+    strength: float = 1.0
+    psf: np.ndarray | None = None
+    tick: Callable[[], None] = lambda: None
+
+
+# Gives a few small blocks from all over one channel. It reads data, so call it only if needed.
+Survey = Callable[[], list[Block]]
+
+
+@dataclass(frozen=True, eq=False)
+class Method(Settings, ABC):
+    """The settings of one method. None means: choose it from the data.
+
+    Attributes
+    ----------
+    summary : str
+        When to use the method, in a line.
+    purpose : str
+        Its group in lists of methods.
+    caveat : str
+        What the method does to measurements, if it cannot keep them.
+    """
+
+    summary: ClassVar[str]
+    purpose: ClassVar[str]
+    citation: ClassVar[str]
+    caveat: ClassVar[str] = ""
+    takes_blur: ClassVar[bool] = False
+    needs_blur: ClassVar[bool] = False
+
+    def _resolve(self, survey: Survey) -> Self:
+        """The settings with every open one chosen, once for a whole channel."""
+        return self
+
+    @abstractmethod
+    def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        """How many voxels of context a tile needs along each axis, not counting a blur."""
+
+    def _bytes_per_voxel(self, ndim: int) -> int:
+        """The working memory of `_restore`, which limits the size of tiles."""
+        return 60
+
+    @abstractmethod
+    def _restore(self, block: Block) -> np.ndarray:
+        """The clean signal, in natural units."""
+
+
+def brightness_reach(spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """How far `keep_brightness` looks: enough voxels for their noise to average out."""
+    return radii((48, 12, 6)[len(spacing) - 1], spacing)
+
+
+def keep_brightness(block: Block, signal: np.ndarray) -> np.ndarray:
+    """`signal`, with the local means that the data call for."""
+    reach = brightness_reach(block.spacing)
+    return block.law.rebalance(signal, block.data, lambda values: tent_mean(values, reach))

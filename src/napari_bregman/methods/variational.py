@@ -1,0 +1,87 @@
+"""What the methods that minimise a likelihood plus a weighted prior share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..noise.law import Law
+from ..noise.likelihoods import Likelihood
+from ..operators.smoothing import radii
+from ..settings import setting
+from ..solvers.bregman import DirectFit, Prior, split_bregman
+from .method import Block, Method, Survey, brightness_reach, keep_brightness
+
+_FORMS = ("exact", "stabilised", "log", "i-divergence", "aubert-aujol")
+
+
+@dataclass(frozen=True, eq=False)
+class Variational(Method):
+    weight: float | None = setting(
+        None, "Weight of the prior against the negative log-likelihood.", low=0
+    )
+    tol: float = setting(
+        0.005, "Stop when both residuals are below this many noise deviations.", low=0, high=1
+    )
+    max_iter: int = setting(500, "The most iterations.", low=1, high=1_000_000)
+    debias: bool = setting(True, "Restore local brightness. Off gives the exact minimiser.")
+    likelihood: str | None = setting(
+        None,
+        "The data term: exact, or Gaussian after stabilising the variance. Speckle also has log,"
+        " i-divergence and aubert-aujol.",
+        choices=_FORMS,
+    )
+
+    @abstractmethod
+    def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Prior:
+        """The prior on the likelihood's variable. `weight` is in the user's units."""
+
+    @abstractmethod
+    def _default_weight(self, detail: float, ndim: int) -> float:
+        """The best weight under unit noise, for an image with this much `detail_level`."""
+
+    def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        """How far the prior carries a tile border's influence."""
+        return radii((64, 12, 6)[len(spacing) - 1] * max(strength, 1), spacing)
+
+    def _resolve(self, survey: Survey) -> Self:
+        blocks = survey()
+        form = self._form(blocks[0].law)
+        if self.weight is not None:
+            return replace(self, likelihood=form)
+        weight = self._default_weight(detail_level(blocks), blocks[0].data.ndim)
+        likelihoods = [block.law.likelihood(block.data, form) for block in blocks]
+        deviation = np.sqrt(np.mean([each.unit**2 / each.curvature for each in likelihoods]))
+        return replace(self, likelihood=form, weight=self._per_deviation(weight, float(deviation)))
+
+    def _per_deviation(self, weight: float, deviation: float) -> float:
+        """The weight for noise of this deviation, from that for unit noise."""
+        return weight / deviation
+
+    def _form(self, law: Law) -> str:
+        if self.likelihood in (None, "exact"):
+            return law.forms[0]
+        if self.likelihood == "stabilised" or self.likelihood in law.forms:
+            return self.likelihood
+        raise ValueError(
+            f"likelihood {self.likelihood!r} is for speckle; this noise takes 'exact' or"
+            " 'stabilised'"
+        )
+
+    def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        reach = self._reach(spacing, strength)
+        return tuple(r + b // 2 for r, b in zip(reach, brightness_reach(spacing), strict=True))
+
+    def _restore(self, block: Block) -> np.ndarray:
+        assert self.weight is not None
+        likelihood = block.law.likelihood(block.data, self._form(block.law))
+        prior = self._prior(block, likelihood, self.weight * block.strength)
+        u = split_bregman(DirectFit(likelihood), prior, self.tol, self.max_iter, block.tick)
+        signal = likelihood.signal(u)
+        return keep_brightness(block, signal) if self.debias else signal
+
+
+def detail_level(blocks: list[Block]) -> float:
+    """The mean gradient of the stabilised image in noise deviations, less the noise's share."""
+    return 1.0

@@ -1,0 +1,1 @@
+"""From a whole array to tiles, and back."""

@@ -1,0 +1,120 @@
+"""The functions that users call."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..methods.method import Method
+from ..noise import NoiseModel
+from . import inputs
+from .axes import Layout
+from .job import Job
+from .planning import resolve_noise
+from .recipe import Recipe, make_recipe
+
+Noise = str | NoiseModel | Sequence[NoiseModel]
+
+
+def denoise(
+    image: Any,
+    noise: Noise = "auto",
+    method: str | Method = "auto",
+    *,
+    strength: float = 1.0,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    psf: Any = None,
+    mask: Any = None,
+    slicewise: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Any:
+    """Remove the noise from an image, and its blur if `psf` is given.
+
+    Parameters
+    ----------
+    image : array-like
+        Raw values of any integer or float type. NaN and infinity count as missing.
+    noise : str, noise model, or one model for each channel
+        "auto", "poisson", "gamma", "rayleigh", "chi", "gaussian", or a model such as
+        ``Chi(coils=8)``. What is left open is estimated, once for each channel.
+    method : str or settings
+        A name from ``methods.available()``, or settings such as ``methods.TV(weight=0.2)``.
+    strength : float
+        1 is the best estimate, more is smoother, and 0 does no smoothing.
+    axes : str, optional
+        A letter for each axis: ``ZYX`` are space, ``T`` is a series, ``C`` and ``S`` are
+        channels, and any other letter is processed independently. Needed beyond three axes.
+    spacing : sequence of float, optional
+        Voxel size along each spatial axis, in µm if an optical PSF is used.
+    psf : array or PSF, or one for each channel, optional
+        The blur. An array is a kernel with its centre at ``shape // 2``.
+    mask : array-like, optional
+        Restore only where this is true, and pass the rest through.
+    slicewise : bool
+        Treat each YX plane as an image of its own.
+    progress : callable, optional
+        Called with the fraction done. An exception raised in it stops the work. A lazy result
+        does not call it.
+
+    Returns
+    -------
+    array
+        In the input's shape and units: float32, or float64 for float64 input. A Dask or Zarr
+        array gives a lazy Dask array.
+    """
+    image = inputs.as_image(image)
+    if not inputs.is_lazy(image):
+        inputs.check_fits_memory(image.shape, inputs.result_type(image.dtype))
+    recipe = plan(
+        image,
+        noise,
+        method,
+        strength=strength,
+        axes=axes,
+        spacing=spacing,
+        psf=psf,
+        mask=mask,
+        slicewise=slicewise,
+        progress=progress,
+    )
+    job = Job(recipe, image, mask=mask)
+    return job.lazy() if inputs.is_lazy(image) else job.compute(progress)
+
+
+def plan(
+    image: Any,
+    noise: Noise = "auto",
+    method: str | Method = "auto",
+    *,
+    strength: float = 1.0,
+    axes: str | None = None,
+    spacing: Sequence[float] | None = None,
+    psf: Any = None,
+    mask: Any = None,
+    slicewise: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Recipe:
+    """Estimate the noise and choose the settings, without restoring anything yet.
+
+    Takes the arguments of `denoise`. `mask` and `progress` are only checked: they belong to one
+    image, so they are given again to `Recipe.run`.
+    """
+    image = inputs.as_image(image)
+    layout = Layout.of(image.shape, axes, spacing, slicewise)
+    inputs.as_mask(mask, layout)
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the fraction done, not {progress!r}")
+    return make_recipe(image, layout, noise, method, strength, psf, slicewise)
+
+
+def estimate_noise(
+    image: Any, noise: Noise = "auto", *, axes: str | None = None
+) -> NoiseModel | tuple[NoiseModel, ...]:
+    """Complete a noise model from the image itself.
+
+    `noise` is "auto", a family's name, or a model with some fields given. An image with a channel
+    axis gives a tuple of models, which `denoise` accepts.
+    """
+    image = inputs.as_image(image)
+    layout = Layout.of(image.shape, axes)
+    models = resolve_noise(image, layout, inputs.as_noise(noise))
+    return models if layout.channel_axes else models[0]

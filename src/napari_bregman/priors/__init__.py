@@ -1,0 +1,1 @@
+"""Regularisers for the split-Bregman loop."""

@@ -1,0 +1,1 @@
+"""Minimisers of a likelihood plus a prior, on one block."""

@@ -1,0 +1,120 @@
+"""The split-Bregman loop (Goldstein and Osher, 2009) that every energy goes through.
+
+It minimises H(Ku) + J(Du) by splitting d = Du, with a penalty and a Bregman variable b:
+
+1. The prior shrinks, d = prox(Du + b), and updates b += Du - d. It keeps only p = penalty * b,
+   which stays valid when the penalty changes, and hands on the pull Dᵀp.
+2. The fit moves u. In place of DᵀD it uses a bound on it, which needs no linear solve and has
+   the same minimiser (Zhang, Burger and Osher, 2011).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ..jit import kernel
+from ..noise.likelihoods import Likelihood
+
+
+class Prior(ABC):
+    """A weighted J(Du), with its Bregman variable.
+
+    Attributes
+    ----------
+    bound : float or ndarray
+        A diagonal that is at least DᵀD.
+    penalty : float or None
+        The penalty that the prior needs. None lets the solver adapt it.
+    """
+
+    bound: float | np.ndarray
+    penalty: float | None = None
+
+    @abstractmethod
+    def pull(self, u: np.ndarray, penalty: float, out: np.ndarray) -> float:
+        """Shrink, update p, and write Dᵀp to `out`. Returns the sum of (Du - d)**2."""
+
+
+class Fit(Protocol):
+    """The data's side of the problem."""
+
+    start: np.ndarray
+    curvature: float
+
+    def advance(
+        self, u: np.ndarray, pull: np.ndarray, last_pull: np.ndarray, penalty: float, prior: Prior
+    ) -> float:
+        """Step `u` against the force ``2 * pull - last_pull``, which may be overwritten.
+
+        Returns the sum of squares of the change.
+        """
+
+
+class DirectFit:
+    """Data without blur, whose likelihood needs no split of its own."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.start, self.curvature = likelihood.start, likelihood.curvature
+        self._likelihood = likelihood
+        self._step = np.empty_like(self.start)
+        self._before = np.empty_like(self.start)
+        self._penalty = math.nan
+
+    def advance(
+        self, u: np.ndarray, pull: np.ndarray, last_pull: np.ndarray, penalty: float, prior: Prior
+    ) -> float:
+        if penalty != self._penalty:
+            self._step[...] = 1 / (penalty * prior.bound)
+            self._penalty = penalty
+        flat, before = u.ravel(), self._before.ravel()
+        _anchor(flat, pull.ravel(), self._step.ravel(), last_pull.ravel(), before)
+        self._likelihood.prox(last_pull, self._step, u)
+        return _squared_distance(flat, before)
+
+
+def split_bregman(
+    fit: Fit, prior: Prior, tol: float, max_iter: int, tick: Callable[[], None] = lambda: None
+) -> np.ndarray:
+    """The minimiser, once both residuals are below `tol` noise deviations (RMS)."""
+    u = np.array(fit.start, np.float32, order="C")
+    pull, last_pull = np.zeros_like(u), np.zeros_like(u)
+    bound = float(np.mean(prior.bound))
+    stiffness = 1.0  # of the penalty, against the data's
+    for iteration in range(max_iter):
+        tick()
+        penalty = prior.penalty or stiffness * fit.curvature / bound
+        split = prior.pull(u, penalty, pull)
+        change = fit.advance(u, pull, last_pull, penalty, prior)
+        pull, last_pull = last_pull, pull
+        primal = math.sqrt(split * fit.curvature / (bound * u.size))
+        dual = math.sqrt(change * fit.curvature / u.size) * stiffness
+        if iteration and max(_BALANCE * primal, dual) < tol:
+            break
+        if _BALANCE * primal > dual:
+            stiffness = min(stiffness * (1 + _RATE / (1 + iteration / _SETTLE)), 1e4)
+    return u
+
+
+_BALANCE = 10.0
+_RATE = 0.5
+_SETTLE = 10
+
+
+@kernel
+def _anchor(
+    u: np.ndarray, pull: np.ndarray, step: np.ndarray, last_pull: np.ndarray, before: np.ndarray
+) -> None:
+    for i in range(u.size):
+        before[i] = u[i]
+        last_pull[i] = u[i] - step[i] * (pull[i] + pull[i] - last_pull[i])
+
+
+@kernel
+def _squared_distance(first: np.ndarray, second: np.ndarray) -> float:
+    total = np.float32(0)
+    for i in range(first.size):
+        total += (first[i] - second[i]) * (first[i] - second[i])
+    return float(total)
