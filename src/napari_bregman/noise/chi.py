@@ -1,7 +1,8 @@
 """Magnitude MRI: the root sum of squares over receiver coils."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -9,9 +10,11 @@ from scipy import special
 from ..jit import kernel
 from ..operators.table import Table
 from ..settings import setting
+from .background import Darkest, tissue_sigma, variance_at
 from .law import Law
 from .likelihoods import Likelihood
 from .model import NoiseModel
+from .survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,6 +25,7 @@ class Chi(NoiseModel):
     """
 
     name = "chi"
+    _parameters = ("sigma", "coils")
     _positive = True
 
     sigma: float | np.ndarray | None = setting(
@@ -31,7 +35,7 @@ class Chi(NoiseModel):
         None, "Effective number of coils; may be fractional. 1 is Rician.", low=0.5, high=256
     )
 
-    def describe(self) -> str:
+    def _summary(self) -> str:
         if self.sigma is None or self.coils is None:
             return "MRI magnitude noise"
         coils = "1 coil (Rician)" if self.coils == 1 else f"{self.coils:.3g} coils"
@@ -47,7 +51,26 @@ class Chi(NoiseModel):
 
     def _law(self, data: np.ndarray) -> Law:
         sigma, coils = self._known("sigma", "coils")
-        return ChiLaw(scale=sigma, coils=coils)
+        return ChiLaw(scale=sigma, coils=coils, correlation=self.correlation)
+
+    def _estimated(self, survey: Survey) -> Self:
+        sigma, coils = self.sigma, self.coils
+        if survey.silent:
+            return replace(self, sigma=0.0 if sigma is None else sigma, coils=coils or 1.0)
+        darkest = Darkest.of(survey)
+        if darkest.is_empty(survey):
+            if sigma is None:
+                coils = coils or (1.0 if darkest.coils < 1.1 else darkest.coils)
+                sigma = darkest.sigma(coils)
+            coils = coils or float(np.clip(darkest.power / (2 * np.median(sigma) ** 2), 0.5, 256))
+            return replace(self, sigma=sigma, coils=coils, notes=("Measured in the background",))
+        coils = coils or 1.0
+        sigma = tissue_sigma(survey, coils) if sigma is None else sigma
+        return replace(self, sigma=sigma, coils=coils, notes=("Measured in tissue",))
+
+    def _misfit(self, survey: Survey) -> float:
+        sigma, coils = self._known("sigma", "coils")
+        return float(survey.curve.misfit(variance_at(survey.curve.mean, sigma, coils))) + 5
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,8 @@
 """Additive noise that does not depend on the signal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..settings import setting
 from .law import Law
 from .likelihoods import Likelihood, Quadratic
 from .model import NoiseModel
+from .survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,10 +18,11 @@ class Gaussian(NoiseModel):
     """Additive normal noise of deviation `sigma`."""
 
     name = "gaussian"
+    _parameters = ("sigma",)
 
     sigma: float | np.ndarray | None = setting(None, "Noise deviation, in image units.", low=0)
 
-    def describe(self) -> str:
+    def _summary(self) -> str:
         if self.sigma is None:
             return "Gaussian noise"
         return f"Gaussian noise, σ = {np.median(self.sigma):.4g}"
@@ -32,9 +35,18 @@ class Gaussian(NoiseModel):
     def _silent(self) -> bool:
         return not np.any(self.sigma)
 
+    def _estimated(self, survey: Survey) -> Self:
+        return replace(self, sigma=0.0 if survey.silent else math.sqrt(survey.curve.factor(1.0)))
+
+    def _misfit(self, survey: Survey) -> float:
+        [sigma] = self._known("sigma")
+        return float(survey.curve.misfit(sigma**2))
+
     def _law(self, data: np.ndarray) -> Law:
         [sigma] = self._known("sigma")
-        return GaussianLaw(zero=float(data.mean(dtype=float)), scale=sigma)
+        return GaussianLaw(
+            zero=float(data.mean(dtype=float)), scale=sigma, correlation=self.correlation
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

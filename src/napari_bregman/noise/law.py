@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .correlation import Correlation, spectrum
 from .likelihoods import Likelihood, Quadratic
 
 Smoother = Callable[[np.ndarray], np.ndarray]
@@ -22,6 +23,7 @@ class Law(ABC):
 
     zero: Any = 0.0
     scale: Any = 1.0
+    correlation: Correlation | None = None
 
     # The data terms on offer, the default first.
     forms: ClassVar[tuple[str, ...]] = ("exact", "stabilised")
@@ -47,7 +49,7 @@ class Law(ABC):
 
     def spectrum(self, shape: tuple[int, ...]) -> np.ndarray | None:
         """The variance of each DCT coefficient of a block, over a voxel's. None if white."""
-        return None
+        return spectrum(self.correlation, tuple(shape))
 
     @abstractmethod
     def stabilise(self, data: np.ndarray) -> np.ndarray:

@@ -1,14 +1,55 @@
 """Voxels that hold no measurement."""
 
 import numpy as np
-from scipy import ndimage
+
+_LINE = 24  # zeros in a row that no noise explains
 
 
 def zero_regions(data: np.ndarray) -> np.ndarray:
-    """Exact zeros that belong to a patch of them. Lone ones are dim voxels, rounded."""
+    """Exact zeros that belong to a patch or a line of them. Lone ones are dim voxels, rounded."""
     zeros = data == 0
     if not zeros.any():
         return zeros
-    plane = (1,) * (data.ndim - 2) + (3,) * min(data.ndim, 2)
-    cores = ndimage.minimum_filter(zeros, plane)
-    return zeros & ndimage.maximum_filter(cores, 5)
+    plane = range(max(data.ndim - 2, 0), data.ndim)
+    cores = zeros
+    for axis in plane:
+        cores = ~_spread(~cores, axis, 1)
+    for axis in plane:
+        if data.shape[axis] >= _LINE:
+            cores |= ~_spread(~zeros, axis, _LINE // 2)
+    for axis in range(data.ndim):
+        cores = _spread(cores, axis, 2)
+    return zeros & cores
+
+
+def _spread(marks: np.ndarray, axis: int, reach: int) -> np.ndarray:
+    """True within `reach` voxels of a mark along one axis."""
+    result, done = marks.copy(), 0
+    view = np.moveaxis(result, axis, 0)
+    while done < reach:
+        step = min(done + 1, reach - done)
+        view[step:] |= view[:-step]
+        view[:-step] |= view[step:]
+        done += step
+    return result
+
+
+def is_sprinkled(blanks: list[np.ndarray]) -> bool:
+    """Whether other values lie scattered among the blank voxels, as photons do in the dark.
+
+    A mask or padding has a clean rim instead.
+    """
+    lone = rim = 0
+    for blank in blanks:
+        if not blank.any():
+            continue
+        enclosed, touching = ~blank, np.zeros_like(blank)
+        for axis in np.flatnonzero(np.array(blank.shape) > 2):
+            others, inside, near = (np.moveaxis(a, axis, 0) for a in (blank, enclosed, touching))
+            inside[1:] &= others[:-1]
+            inside[:-1] &= others[1:]
+            near[1:] |= others[:-1]
+            near[:-1] |= others[1:]
+        lone += np.count_nonzero(enclosed)
+        rim += np.count_nonzero(touching & ~blank)
+    return lone > 0.01 * rim

@@ -1,13 +1,16 @@
 """What every noise model offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ..settings import Settings
+from ..settings import Settings, setting
+from .correlation import neighbours, validate
 from .law import Law
+from .masks import zero_regions
+from .survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -16,10 +19,46 @@ class NoiseModel(Settings, ABC):
 
     # Magnitudes and speckle cannot be negative, nor exactly zero over a whole region.
     _positive: ClassVar[bool] = False
+    # The fields without which there is no law.
+    _parameters: ClassVar[tuple[str, ...]] = ()
 
-    @abstractmethod
+    correlation: float | tuple | None = setting(
+        None, "Correlation of neighbouring voxels' noise, in the plane or per axis. 0 is white."
+    )
+    # How the estimate came about, in sentences.
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "notes", tuple(self.notes))
+        if self.correlation is not None:
+            validate(self.correlation)
+
     def describe(self) -> str:
         """The noise in words."""
+        parts = [self._summary()]
+        if self.correlation is not None and np.any(self.correlation):
+            adjacent = neighbours(self.correlation)
+            along = (f"{a:.2f} in {x}" for a, x in zip(adjacent[::-1], "XYZ", strict=False) if a)
+            parts.append("correlation " + " and ".join(along))
+        return ". ".join([", ".join(parts), *self.notes])
+
+    @abstractmethod
+    def _summary(self) -> str:
+        """The family and its parameters in words."""
+
+    @abstractmethod
+    def _estimated(self, survey: Survey) -> Self:
+        """The model with its open parameters fitted to the survey."""
+
+    @abstractmethod
+    def _misfit(self, survey: Survey) -> float:
+        """`Curve.misfit` of a complete model, plus a price for what it assumes."""
+
+    @property
+    def _open(self) -> bool:
+        """Whether anything is left to estimate."""
+        return not self._parameters or any(getattr(self, name) is None for name in self._parameters)
 
     @abstractmethod
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -46,8 +85,6 @@ class NoiseModel(Settings, ABC):
 
     def _missing(self, data: np.ndarray) -> np.ndarray:
         """Where `data` hold padding or a mask instead of a measurement."""
-        from .masks import zero_regions
-
         return zero_regions(data) if self._positive else np.zeros(data.shape, bool)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Multiplicative noise with mean 1: Gamma for intensities, Rayleigh for amplitudes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import digamma, polygamma
@@ -10,6 +11,7 @@ from ..settings import setting
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood, Quadratic
 from .model import NoiseModel
+from .survey import Survey
 
 MOST_LOOKS = 1e12  # stands for no speckle at all
 _DARKEST = 1e-12  # of the mean; keeps logarithms and their squares finite
@@ -20,13 +22,14 @@ class Gamma(NoiseModel):
     """Intensity speckle: the signal times a Gamma variable of mean 1 and variance 1 / `looks`."""
 
     name = "gamma"
+    _parameters = ("looks",)
     _positive = True
 
     looks: float | None = setting(
         None, "Independent speckle patterns averaged in a voxel.", low=0.05, high=MOST_LOOKS
     )
 
-    def describe(self) -> str:
+    def _summary(self) -> str:
         return "Intensity speckle" + ("" if self.looks is None else f", {self.looks:.3g} looks")
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -39,7 +42,18 @@ class Gamma(NoiseModel):
 
     def _law(self, data: np.ndarray) -> Law:
         [looks] = self._known("looks")
-        return SpeckleLaw(scale=_level(data), looks=looks)
+        return SpeckleLaw(scale=_level(data), looks=looks, correlation=self.correlation)
+
+    def _estimated(self, survey: Survey) -> Self:
+        contrast = 0.0 if survey.silent else survey.curve.factor(_squares(survey))
+        looks = 1 / max(contrast, 1 / MOST_LOOKS)
+        # A block's mean is noisy too, which adds to its square.
+        looks -= 0 if survey.silent else survey.power[0] / survey.power.size
+        return replace(self, looks=max(looks, 0.05))
+
+    def _misfit(self, survey: Survey) -> float:
+        [looks] = self._known("looks")
+        return _speckle_misfit(survey, 1 / looks, 2 / math.sqrt(looks))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,14 +63,32 @@ class Rayleigh(NoiseModel):
     name = "rayleigh"
     _positive = True
 
-    def describe(self) -> str:
+    def _summary(self) -> str:
         return "Amplitude speckle, one look"
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return clean * rng.rayleigh(math.sqrt(2 / math.pi), np.shape(clean))
 
     def _law(self, data: np.ndarray) -> Law:
-        return SpeckleLaw(scale=_level(data), looks=1.0, power=2, stretch=math.sqrt(math.pi) / 2)
+        stretch = math.sqrt(math.pi) / 2
+        return SpeckleLaw(
+            scale=_level(data), looks=1.0, power=2, stretch=stretch, correlation=self.correlation
+        )
+
+    def _estimated(self, survey: Survey) -> Self:
+        return self
+
+    def _misfit(self, survey: Survey) -> float:
+        return _speckle_misfit(survey, 4 / math.pi - 1, 0.631) - 1
+
+
+def _squares(survey: Survey) -> np.ndarray:
+    return survey.curve.mean**2 + survey.curve.spread**2
+
+
+def _speckle_misfit(survey: Survey, contrast: float, skewness: float) -> float:
+    wrong_shape = min(((survey.skewness - 0.95 * skewness) / (0.1 + 0.1 * skewness)) ** 2, 9)
+    return float(survey.curve.misfit(contrast * _squares(survey))) + wrong_shape + 1
 
 
 def _level(data: np.ndarray) -> float:

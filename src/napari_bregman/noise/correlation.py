@@ -1,0 +1,75 @@
+"""Noise that neighbouring voxels share, and what that does to DCT coefficients."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+# As users state it: one coefficient, one per axis, or a table over the lags in Y and X.
+Correlation = float | tuple[Any, ...]
+
+_LEAST = 1e-3  # a table that stops at some lag can leave a power of zero or less
+
+
+@lru_cache(32)
+def dct_basis(side: int) -> np.ndarray:
+    """The orthonormal DCT-II, a row for each frequency."""
+    index = np.arange(side)
+    basis = np.cos(np.pi * index[:, None] * (index + 0.5) / side)
+    return basis / np.linalg.norm(basis, axis=1, keepdims=True)
+
+
+def lag_weights(side: int, lags: int) -> np.ndarray:
+    """What the correlation at each lag adds to the variance of each DCT coefficient."""
+    lag = np.minimum(np.arange(lags), side)
+    angle = np.pi * np.arange(1, side)[:, None] / side
+    waves = (side - lag) * np.cos(angle * lag) - np.sin(angle * lag) / np.sin(angle)
+    return np.vstack([side - lag, waves]) * np.where(lag > 0, 2, 1) / side
+
+
+def validate(correlation: Correlation) -> None:
+    try:
+        values = np.array(correlation, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim == 2:
+        valid = values.size > 0 and values[0, 0] == 1 and (np.abs(values) <= 1).all()
+    else:
+        valid = values.ndim < 2 and 1 <= values.size <= 3 and (np.abs(values) < 1).all()
+    if not valid:
+        raise ValueError(
+            "correlation must be a number between -1 and 1, one such number for each axis, or a "
+            f"table over the lags in Y and X that starts with 1, not {correlation!r}"
+        )
+
+
+def neighbours(correlation: Correlation) -> tuple[float, ...]:
+    """The correlation of adjacent voxels along each of the last axes."""
+    values = np.array(correlation, float)
+    if values.ndim == 2:
+        values = np.pad(values, (0, 1))[[1, 0], [0, 1]]
+    return tuple(map(float, values)) if values.ndim else (float(values),) * 2
+
+
+@lru_cache(256)
+def spectrum(correlation: Correlation | None, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The variance of each DCT coefficient of a block, over a voxel's. None if white."""
+    if correlation is None or not np.any(correlation):
+        return None
+    if np.ndim(correlation) == 2:
+        table = np.array(correlation, float)
+        height, width = (1, *shape)[-2:]
+        power = lag_weights(height, len(table)) @ table @ lag_weights(width, table.shape[1]).T
+        power = power.reshape(shape[-2:])
+    else:
+        power = np.ones(())
+        for side, adjacent in zip(shape[::-1], neighbours(correlation)[::-1], strict=False):
+            power = np.multiply.outer(lag_weights(side, side) @ _bell(adjacent, side), power)
+    result = np.array(np.broadcast_to(np.maximum(power, _LEAST), shape), np.float32, order="C")
+    result.flags.writeable = False
+    return result
+
+
+def _bell(adjacent: float, lags: int) -> np.ndarray:
+    """The correlation at each lag, if it falls off as it does after a Gaussian blur."""
+    return adjacent ** (np.arange(lags) ** 2)
