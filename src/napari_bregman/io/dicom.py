@@ -1,0 +1,179 @@
+"""DICOM files and series, single- or multi-frame, through pydicom."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.pixels import apply_color_lut, pixel_array
+
+from .dicom_codecs import register_codecs
+from .errors import UnreadableError, check_claim, reading
+from .image import Image
+from .lazy import by_plane
+
+_BEST_RATIO = 50_000
+
+
+@dataclass(frozen=True)
+class _Frame:
+    path: Path
+    index: int
+    deflated: bool
+    slope: float
+    intercept: float
+    position: tuple[float, ...] | None
+
+
+def group_series(paths: Sequence[Path]) -> list[list[Path]]:
+    """Sort files into stacks: one series, of one size and orientation, each."""
+    groups = defaultdict(list)
+    for path in paths:
+        header = _header(path)
+        if "Rows" in header:  # the others are reports and directories
+            direction = np.round(header.get("ImageOrientationPatient") or [], 2).tolist()
+            clip = int(header.get("NumberOfFrames") or 1) > 1 and header.get("Modality") == "US"
+            series = path if clip else header.get("SeriesInstanceUID")
+            groups[series, header.Rows, header.Columns, *direction].append(path)
+        elif "Image" in header.file_meta.get("MediaStorageSOPClassUID", pydicom.uid.UID("")).name:
+            raise UnreadableError(f"cannot read {path}: it is truncated")
+    return list(groups.values())
+
+
+def _header(path: Path) -> pydicom.Dataset:
+    with reading(path), warnings.catch_warnings(action="ignore"):
+        try:
+            return pydicom.dcmread(path, stop_before_pixels=True)
+        except pydicom.errors.InvalidDicomError:
+            raise UnreadableError(f"cannot read {path}: it is not a DICOM file") from None
+
+
+def read_dicom(paths: Sequence[Path], source: Path) -> Image:
+    headers = {path: _header(path) for path in paths}
+    ordered = sorted(paths, key=lambda path: int(headers[path].get("InstanceNumber") or 0))
+    first = headers[ordered[0]]
+    if "Rows" not in first:
+        raise UnreadableError(f"cannot read {source}: it holds no image, or is truncated")
+    if "MOSAIC" in (first.get("ImageType") or ()):
+        warnings.warn(f"{source} is a mosaic and is read as 2-D: convert it to NIfTI", stacklevel=2)
+    frames = [frame for path in ordered for frame in _frames(path, headers[path])]
+    plane = _decode(frames[0])
+    sizes = _pixel_size(first)
+    table, affine = _arrange(frames, first, sizes, source)
+    if affine is not None:
+        sizes["Z"] = abs(np.linalg.det(affine)) / (sizes.get("X", 1.0) * sizes.get("Y", 1.0))
+    elif table.shape[1] > 1:
+        sizes["Z"] = float(first.SpacingBetweenSlices)
+    leading = {axis: n for axis, n in zip("TZ", table.shape, strict=True) if n > 1}
+    table = table.reshape(tuple(leading.values()))
+    scaled = any((frame.slope, frame.intercept) != (1.0, 0.0) for frame in frames)
+    dtype = np.result_type(plane.dtype, np.float32) if scaled else plane.dtype
+    whole = all(frame.slope == 1.0 and frame.intercept.is_integer() for frame in frames)
+    milliseconds = first.get("FrameTime")
+    return Image(
+        by_plane(source, partial(_open, table), table.shape + plane.shape, dtype, table.ndim),
+        "".join(leading) + "YXS"[: plane.ndim],
+        voxel_size={axis: float(f"{size:.7g}") for axis, size in sizes.items()},
+        unit="mm",
+        interval=float(milliseconds) / 1000 if milliseconds else None,
+        affine=affine,
+        # Hounsfield units are stored unsigned, with an intercept that we have applied.
+        stored_dtype=np.dtype(np.int16) if scaled and whole and plane.itemsize <= 2 else dtype,
+    )
+
+
+def _lookup(header: pydicom.Dataset, index: int, group: str, name: str) -> Any:
+    """An attribute of one frame: its own, one shared by all frames, or the classic one."""
+    own = header.get("PerFrameFunctionalGroupsSequence") or []
+    shared = header.get("SharedFunctionalGroupsSequence") or []
+    for holder in (*own[index : index + 1], *shared):
+        for item in holder.get(group) or []:
+            if name in item:
+                return item.get(name)
+    return header.get(name)
+
+
+def _frames(path: Path, header: pydicom.Dataset) -> Iterator[_Frame]:
+    count = int(header.get("NumberOfFrames") or 1)
+    syntax = header.file_meta.TransferSyntaxUID
+    packed = syntax.is_compressed or syntax.is_deflated or header.BitsAllocated < 8
+    room = path.stat().st_size * (_BEST_RATIO if packed else 1)
+    item = np.dtype(f"u{max(header.BitsAllocated // 8, 1)}")
+    check_claim(path, (count, header.Rows, header.Columns), item, room)
+    for index in range(count):
+        scaling = partial(_lookup, header, index, "PixelValueTransformationSequence")
+        slope, intercept = scaling("RescaleSlope") or 1, scaling("RescaleIntercept") or 0
+        position = _lookup(header, index, "PlanePositionSequence", "ImagePositionPatient")
+        position = tuple(map(float, position)) if position else None
+        yield _Frame(path, index, syntax.is_deflated, float(slope), float(intercept), position)
+
+
+def _pixel_size(header: pydicom.Dataset) -> dict[str, float]:
+    steps = _lookup(header, 0, "PixelMeasuresSequence", "PixelSpacing")
+    if steps := steps or header.get("ImagerPixelSpacing"):
+        return {"Y": float(steps[0]), "X": float(steps[1])}
+    for region in header.get("SequenceOfUltrasoundRegions") or []:
+        if region.get("PhysicalUnitsXDirection") == region.get("PhysicalUnitsYDirection") == 3:
+            return {"Y": 10 * region.PhysicalDeltaY, "X": 10 * region.PhysicalDeltaX}  # from cm
+    return {}
+
+
+def _arrange(
+    frames: list[_Frame], header: pydicom.Dataset, sizes: dict[str, float], source: Path
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The frames as a (T, Z) table and, for a volume, its affine."""
+    table = np.array(frames, object)
+    direction = _lookup(header, 0, "PlaneOrientationSequence", "ImageOrientationPatient")
+    if not direction or any(frame.position is None for frame in frames):
+        stacked = header.get("SpacingBetweenSlices") and not header.get("FrameTime")
+        return table.reshape((1, -1) if stacked else (-1, 1)), None
+    along_x, along_y = np.array(direction, float).reshape(2, 3)
+    depths = np.array([frame.position for frame in frames]) @ np.cross(along_x, along_y)
+    ascending = np.sort(depths)
+    slices = ascending[np.diff(ascending, prepend=-np.inf) > 1e-3]
+    columns = [table[np.searchsorted(slices, depths, "right") == n + 1] for n in range(len(slices))]
+    if len({len(column) for column in columns}) > 1:
+        raise UnreadableError(f"cannot read {source}: some slices of the series are missing")
+    table = np.stack(columns, axis=1)
+    if len(slices) == 1:
+        return table, None
+    gaps = np.diff(slices)
+    if np.ptp(gaps) > 0.1 * gaps.mean():
+        warnings.warn(
+            f"the slices of {source} are {gaps.min():.3g} to {gaps.max():.3g} mm apart, so some "
+            "may be missing; the mean is used",
+            stacklevel=2,
+        )
+    start, end = np.array(table[0, 0].position), np.array(table[0, -1].position)
+    affine = np.eye(4)
+    affine[:3, 0], affine[:3, 1] = along_x * sizes.get("X", 1.0), along_y * sizes.get("Y", 1.0)
+    affine[:3, 2], affine[:3, 3] = (end - start) / len(gaps), start
+    return table, np.diag([-1.0, -1.0, 1.0, 1.0]) @ affine  # from LPS to RAS
+
+
+def _decode(frame: _Frame) -> np.ndarray:
+    register_codecs()
+    header = pydicom.Dataset()
+    with reading(frame.path):
+        if frame.deflated:
+            header = pydicom.dcmread(frame.path)
+            plane = pixel_array(header, index=frame.index)
+        else:
+            plane = pixel_array(frame.path, index=frame.index, ds_out=header)
+        palette = header.get("PhotometricInterpretation") == "PALETTE COLOR"
+        return apply_color_lut(plane, header) if palette else plane
+
+
+@contextmanager
+def _open(table: np.ndarray) -> Iterator[Callable]:
+    def read_plane(*index: int) -> np.ndarray:
+        frame = table[index]
+        return _decode(frame) * frame.slope + frame.intercept
+
+    yield read_plane

@@ -1,0 +1,57 @@
+"""One clear line for every way in which a file can be unreadable."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+DEFLATE_RATIO = 1032  # the most that gzip and PNG can compress
+
+
+class UnreadableError(ValueError):
+    """The message names the file, and what is wrong with it."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Format libraries fail on damaged files with any type of error: name the file instead."""
+    try:
+        yield
+    except UnreadableError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise UnreadableError(f"cannot read {path}: {error.strerror}") from error
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise UnreadableError(
+            f"cannot read {path}: it is truncated, damaged or not what its name says ({detail})"
+        ) from error
+
+
+def check_claim(path: Path, shape: Sequence[int], dtype: np.dtype, room: float) -> None:
+    """Refuse a header that promises more bytes than there is room for, before allocating them."""
+    claimed = math.prod(map(int, shape)) * dtype.itemsize
+    if claimed > room or min(shape, default=0) < 1:
+        raise UnreadableError(
+            f"cannot read {path}: its header claims {' x '.join(map(str, shape))} values "
+            f"({claimed:,} bytes), which it cannot hold; it is truncated or damaged"
+        )
+
+
+def check_series(path: Path, series: int, count: int) -> None:
+    if not 0 <= series < count:
+        raise UnreadableError(f"{path} has no image number {series + 1}: it holds {count}")
+
+
+def optional(module: str, extra: str, path: Path) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise UnreadableError(
+            f"reading {path} needs the '{extra}' extra: "
+            f'run pip install ".[{extra}]" in the napari-bregman folder'
+        ) from error

@@ -1,0 +1,45 @@
+"""Which file names mean which format."""
+
+from pathlib import Path
+
+TIFF = (".ome.tiff", ".ome.tif", ".ome.btf", ".tiff", ".tif", ".btf")
+NIFTI = (".nii.gz", ".nii")
+ZARR = (".ome.zarr", ".zarr")
+DICOM = (".dcm", ".dicom", ".ima")
+PICTURES = (".png", ".jpg", ".jpeg")
+VENDORS = (".czi", ".lif", ".nd2")
+
+WRITABLE = (*TIFF, *NIFTI, *ZARR, ".png")
+READABLE = (*TIFF, ".lsm", *NIFTI, *ZARR, *DICOM, *PICTURES, *VENDORS)
+
+
+def split_suffix(path: Path) -> tuple[str, str]:
+    """A name's stem and its lower-case image suffix, which is empty if it is none of ours."""
+    for suffix in READABLE:
+        if path.name.lower().endswith(suffix):
+            return path.name[: -len(suffix)], suffix
+    return path.name, ""
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def is_dicom(path: Path) -> bool:
+    """Scanners often give their files no suffix, so look for the format's own mark."""
+    suffix = split_suffix(path)[1]
+    if suffix or not path.is_file() or path.name.upper() == "DICOMDIR":
+        return suffix in DICOM
+    try:
+        with path.open("rb") as file:
+            return file.read(132)[128:] == b"DICM"
+    except OSError:
+        return False
+
+
+def visible_entries(folder: Path) -> list[Path]:
+    """A folder's entries in natural order, less hidden ones such as macOS's "._" twins."""
+    from natsort import natsorted
+
+    entries = (entry for entry in folder.iterdir() if not entry.name.startswith("."))
+    return natsorted(entries, key=lambda entry: entry.name)

@@ -1,0 +1,144 @@
+"""An array together with what its file says about it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..pipeline.axes import resolve_axes
+
+SPACE = "ZYX"
+MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
+SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+UNIT_NAMES = {
+    "Å": "angstrom",
+    "nm": "nanometer",
+    "µm": "micrometer",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "m": "meter",
+    "µs": "microsecond",
+    "ms": "millisecond",
+    "s": "second",
+    "min": "minute",
+    "h": "hour",
+}
+_SYMBOLS = {
+    **{symbol.lower(): symbol for symbol in UNIT_NAMES},
+    **{name + plural: symbol for symbol, name in UNIT_NAMES.items() for plural in ("", "s")},
+    **dict.fromkeys(("um", "μm", "\\u00b5m", "micron", "microns"), "µm"),
+    **{"usec": "µs", "msec": "ms", "sec": "s", "hr": "h"},
+}
+
+
+def unit_symbol(name: object) -> str | None:
+    """The symbol of a unit of length or time however it is spelt, or None if it is neither."""
+    return _SYMBOLS.get(str(name).strip().lower().replace("metre", "meter"))
+
+
+def in_seconds(value: Any, unit: object) -> float | None:
+    return float(value) * SECONDS.get(unit_symbol(unit) or "s", 1.0) if value else None
+
+
+def in_one_unit(lengths: Mapping[str, tuple[Any, object]]) -> tuple[dict[str, float], str | None]:
+    """Convert ``{letter: (length, unit)}`` to the last entry's unit."""
+    given = {key: (float(size), unit_symbol(unit)) for key, (size, unit) in lengths.items() if size}
+    common = next((unit for _, unit in reversed(given.values()) if unit in MICRONS), None)
+    if common is None:
+        return {key: size for key, (size, _) in given.items()}, None
+    factors = {unit: microns / MICRONS[common] for unit, microns in MICRONS.items()}
+    return {key: size * factors.get(unit or "", 1.0) for key, (size, unit) in given.items()}, common
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An image and its geometry. ``dataclasses.replace(image, data=result)`` keeps the rest.
+
+    Attributes
+    ----------
+    data : array
+        NumPy, or Dask or Zarr where the format can be read piece by piece.
+    axes : str or None
+        A letter per axis, or None if the file does not name them all.
+    voxel_size : mapping
+        Step along each of "Z", "Y" and "X" that the file states, in `unit`.
+    unit : str or None
+        "µm", "mm" and so on.
+    origin : mapping
+        Position of the first voxel, like `voxel_size`.
+    interval : float or None
+        Seconds between frames along "T".
+    levels : tuple of arrays
+        The source's coarser pyramid levels, for display only.
+    affine : array or None
+        From (x, y, z) indices to RAS millimetres, for NIfTI and DICOM volumes.
+    header : object
+        The source's own metadata, for the writer of the same format.
+    stored_dtype : dtype or None
+        The type of the values in the source file.
+    series_count : int
+        How many separate images the source holds.
+    """
+
+    data: Any
+    axes: str | None = None
+    voxel_size: Mapping[str, float] = field(default_factory=dict)
+    unit: str | None = None
+    channel_names: tuple[str, ...] = ()
+    origin: Mapping[str, float] = field(default_factory=dict)
+    interval: float | None = None
+    levels: tuple[Any, ...] = ()
+    affine: np.ndarray | None = None
+    header: Any = None
+    stored_dtype: np.dtype | None = None
+    path: Path | None = None
+    series_count: int = 1
+
+    def __post_init__(self) -> None:
+        if self.axes is not None and len(self.axes) != len(self.data.shape):
+            raise ValueError(f"axes {self.axes!r} do not fit an image of shape {self.data.shape}")
+        # Files mark an unknown size with zero or NaN, and a flipped axis with a sign.
+        sizes = {key: abs(float(size)) for key, size in self.voxel_size.items() if size}
+        known = {key: size for key, size in sizes.items() if math.isfinite(size)}
+        object.__setattr__(self, "voxel_size", known)
+        object.__setattr__(self, "unit", unit_symbol(self.unit) if known else None)
+
+    @property
+    def letters(self) -> str:
+        """`axes`, or else what the shape suggests."""
+        return self.axes or resolve_axes(self.data.shape, None)
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """Voxel size along each spatial axis; one that is unknown counts as the finest known."""
+        if not self.voxel_size:
+            return None
+        finest = min(self.voxel_size.values())
+        return tuple(self.voxel_size.get(axis, finest) for axis in self.letters if axis in SPACE)
+
+    @property
+    def spacing_in_microns(self) -> tuple[float, ...] | None:
+        factor = MICRONS.get(self.unit or "", 1.0)
+        return self.spacing and tuple(size * factor for size in self.spacing)
+
+    def relabelled(
+        self,
+        axes: str | None = None,
+        spacing: Sequence[float] | None = None,
+        unit: str | None = None,
+    ) -> "Image":
+        """The same image with every axis named, and the user's geometry before the file's."""
+        letters = resolve_axes(self.data.shape, axes or self.axes)
+        if spacing is None:
+            return replace(self, axes=letters)
+        space = [axis for axis in letters if axis in SPACE]
+        if len(spacing) != len(space) or not all(0 < size < math.inf for size in spacing):
+            raise ValueError(
+                f"spacing {tuple(spacing)} does not fit axes {letters}: "
+                f"give {len(space)} positive sizes, for {', '.join(space)}"
+            )
+        sizes = dict(zip(space, spacing, strict=True))
+        return replace(self, axes=letters, voxel_size=sizes, unit=unit or self.unit)

@@ -1,0 +1,67 @@
+"""Dask arrays over files, which open them on first use and so can be sent to workers."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .errors import reading
+
+Opener = Callable[[], AbstractContextManager[Callable[..., Any]]]
+
+
+class _FileArray:
+    """`opener` yields ``read(region)``, or with `leading` axes ``read(*index)`` for one plane."""
+
+    def __init__(
+        self, path: Path, opener: Opener, shape: Sequence[int], dtype: Any, leading: int | None
+    ) -> None:
+        self.path, self.opener, self.leading = path, opener, leading
+        self.shape, self.ndim = tuple(shape), len(shape)
+        self.dtype = np.dtype(dtype).newbyteorder("=")
+        self._read: Callable[..., Any] | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return _FileArray, (self.path, self.opener, self.shape, self.dtype, self.leading)
+
+    def __getitem__(self, region: tuple) -> np.ndarray:
+        with self._lock, reading(self.path):
+            if self._read is None:
+                handles = ExitStack()
+                weakref.finalize(self, handles.close)
+                self._read = handles.enter_context(self.opener())
+            if self.leading is None:
+                return np.asarray(self._read(region), self.dtype)
+            outer, plane = self.shape[: self.leading], self.shape[self.leading :]
+            wanted = np.arange(math.prod(outer)).reshape(outer)[region[: self.leading]]
+            block = np.empty((wanted.size, *plane), self.dtype)
+            for place, number in zip(block, wanted.flat, strict=True):
+                place[...] = self._read(*map(int, np.unravel_index(number, outer))).reshape(plane)
+            return block.reshape(wanted.shape + plane)[
+                (slice(None),) * wanted.ndim + region[self.leading :]
+            ]
+
+
+def by_region(
+    path: Path, opener: Opener, shape: Sequence[int], dtype: Any, chunks: Sequence[int]
+) -> da.Array:
+    return _wrap(_FileArray(path, opener, shape, dtype, None), tuple(chunks))
+
+
+def by_plane(
+    path: Path, opener: Opener, shape: Sequence[int], dtype: Any, leading: int
+) -> da.Array:
+    chunks = (1,) * leading + tuple(shape[leading:])
+    return _wrap(_FileArray(path, opener, shape, dtype, leading), chunks)
+
+
+def _wrap(array: _FileArray, chunks: tuple[int, ...]) -> da.Array:
+    meta = np.empty((0,) * array.ndim, array.dtype)
+    return da.from_array(array, chunks=chunks, name=False, fancy=False, meta=meta)

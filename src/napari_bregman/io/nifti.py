@@ -1,0 +1,138 @@
+"""NIfTI, read as (T)ZYX and written back in its own order, through nibabel."""
+
+import gzip
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+
+from .blocks import Arranged, Cast, long_axes, samples_as_channels, slab_shape, slabs
+from .errors import DEFLATE_RATIO, UnreadableError, check_claim
+from .formats import NIFTI, split_suffix
+from .image import MICRONS, Image, in_seconds
+from .lazy import by_region
+
+_AXES = "WVCTZYX"
+_UNZIP_BYTES = 1 << 30  # gzip cannot seek, so what is smaller is unpacked at once
+_UNITS = {"µm": "micron", "mm": "mm", "m": "meter"}
+
+
+def read_nifti(path: Path) -> Image:
+    source = _load(path)
+    proxy, header = source.dataobj, source.header
+    shape, stored = source.shape[::-1], proxy.dtype
+    if stored.names:
+        raise UnreadableError(f"cannot read {path}: colour NIfTI is not supported")
+    zipped, size = path.name.lower().endswith(".gz"), path.stat().st_size
+    check_claim(path, shape, stored, size * DEFLATE_RATIO if zipped else size - proxy.offset)
+    scaled = (proxy.slope, proxy.inter) != (1.0, 0.0)
+    dtype = (np.result_type(stored, np.float32) if scaled else stored).newbyteorder("=")
+    if zipped and math.prod(shape) * dtype.itemsize <= _UNZIP_BYTES:
+        data: Any = np.asarray(proxy, dtype).T
+    else:
+        volume = math.prod(shape[-3:]) * dtype.itemsize
+        chunks = slab_shape(shape, dtype.itemsize, None if zipped else min(volume, 32 << 20))
+        data = by_region(path, partial(_open, path), shape, dtype, chunks)
+    # nibabel moves the scaling from the header to the array; writing needs it back.
+    header.set_slope_inter(proxy.slope, proxy.inter)
+    zooms = [float(str(zoom)) for zoom in header.get_zooms()]  # 2.7, not 2.700000047
+    length_unit, time_unit = header.get_xyzt_units()
+    timed = len(zooms) > 3 and time_unit.endswith("sec")
+    return Image(
+        data,
+        _AXES[-len(shape) :],
+        voxel_size=dict(zip("XYZ", zooms, strict=False)),
+        unit="mm" if length_unit == "unknown" else length_unit,
+        interval=in_seconds(zooms[3], time_unit) if timed else None,
+        affine=source.affine,
+        header=header,
+        stored_dtype=stored.newbyteorder("="),
+    )
+
+
+def _load(path: Path, **options: Any) -> Any:
+    logger = logging.getLogger("nibabel.global")  # it prints what it then raises
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        return nibabel.load(path, mmap=False, **options)
+    finally:
+        logger.setLevel(level)
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[Callable]:
+    proxy = _load(path, keep_file_open=True).dataobj
+    yield lambda region: proxy[region[::-1]].T
+
+
+def scaling(image: Image) -> tuple[float, float]:
+    """The slope and intercept that the source's integers were stored with."""
+    if not isinstance(image.header, nibabel.Nifti1Header):
+        return 1.0, 0.0
+    slope, intercept = image.header.get_slope_inter()
+    return slope or 1.0, intercept or 0.0
+
+
+def companions(image: Image) -> dict[str, Path]:
+    """The source's gradient tables and BIDS sidecar, by suffix."""
+    if image.path is None or split_suffix(image.path)[1] not in NIFTI:
+        return {}
+    stem = split_suffix(image.path)[0]
+    found = {end: image.path.with_name(stem + end) for end in (".bval", ".bvec", ".json")}
+    return {end: path for end, path in found.items() if path.is_file()}
+
+
+def _has_own_header(image: Image) -> bool:
+    if not isinstance(image.header, nibabel.Nifti1Header):
+        return False
+    return image.header.get_data_shape()[:3] == image.data.shape[::-1][:3]
+
+
+def nifti_order(image: Image) -> str:
+    axes = samples_as_channels(image.letters)
+    if _has_own_header(image):
+        return axes
+    needed = long_axes(axes, image.data.shape)
+    if not set(needed) <= set("CTZYX"):
+        raise ValueError(f"NIfTI cannot hold axes {image.letters}: write .tif or .zarr")
+    return "CTZYX"[min("CTZYX".find(axis) for axis in axes + "X" if axis in "CTZYX") :]
+
+
+def write_nifti(path: Path, image: Image, cast: Cast, suffix: str) -> None:
+    data = Arranged(image.data, samples_as_channels(image.letters), nifti_order(image), cast)
+    header = image.header.copy() if _has_own_header(image) else _new_header(image, data.shape)
+    header.set_data_shape(data.shape[::-1])
+    header.set_data_dtype(cast.dtype)
+    header.set_slope_inter(cast.slope, cast.intercept)
+    header.set_data_offset(0)  # makes nibabel work it out from the extensions
+    with path.open("wb") as raw:
+        file: Any = gzip.GzipFile("", "wb", 1, raw, mtime=0) if suffix.endswith(".gz") else raw
+        with file:
+            header.write_to(file)
+            file.write(bytes(header.get_data_offset() - file.tell()))
+            for slab in slabs(data):
+                file.write(slab.astype(header.get_data_dtype(), copy=False).data)
+
+
+def _new_header(image: Image, shape: tuple[int, ...]) -> Any:
+    header = nibabel.Nifti1Header() if max(shape) < 2**15 else nibabel.Nifti2Header()
+    header.set_data_shape(shape[::-1])
+    affine, unit = image.affine, "mm"
+    if affine is None:
+        unit = _UNITS.get(image.unit or "", "micron" if image.unit else "unknown")
+        factor = MICRONS.get(image.unit or "", 1.0) if unit == "micron" else 1.0
+        finest = min(image.voxel_size.values(), default=1.0)
+        affine = np.diag([image.voxel_size.get(axis, finest) * factor for axis in "XYZ"] + [1.0])
+        affine[:3, 3] = [image.origin.get(axis, 0.0) * factor for axis in "XYZ"]
+    header.set_qform(affine, code="scanner")
+    header.set_sform(affine, code="scanner")
+    header["pixdim"][4] = image.interval or 1.0
+    header.set_xyzt_units(unit, "sec" if image.interval else "unknown")
+    return header

@@ -1,0 +1,70 @@
+"""Outputs are made in a folder of their own, and take their names only once complete."""
+
+import filecmp
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from .formats import is_zarr
+
+_UNFINISHED = ".part"
+
+
+class Staging:
+    """The folder ``OUTPUT.partial``: `files` to publish, and scratch space for the work."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.folder = output.with_name(output.name + ".partial")
+        self.files = self.folder / "files"
+
+    def clear_files(self) -> None:
+        shutil.rmtree(self.files, ignore_errors=True)
+        self.files.mkdir(parents=True)
+
+    def place_for(self, path: Path) -> Path:
+        """Where to write the image `path`, under a name that no reader takes for one."""
+        return self.files / (path.name + _UNFINISHED)
+
+    def publish(self) -> None:
+        """Move everything into place, the output itself last."""
+        main = self.place_for(self.output)
+        ready = sorted(self.files.iterdir(), key=lambda entry: entry == main)
+        for entry in filter(Path.is_file, ready):
+            with entry.open("r+b") as file:
+                os.fsync(file.fileno())  # a full network disk may fail only now
+        # The old output goes first, so that it never stands beside the new recipe.
+        self._set_aside(self.output)
+        for entry in ready:
+            target = self.output.with_name(entry.name.removesuffix(_UNFINISHED))
+            self._set_aside(target)
+            entry.rename(target)
+        self.discard()
+
+    def _set_aside(self, path: Path) -> None:
+        if os.path.lexists(path):
+            path.rename(self.files / (path.name + ".old"))
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def check_not_input(target: Path, inputs: Iterable[Path]) -> None:
+    place = target.resolve()
+    for source in inputs:
+        real = source.resolve()
+        same = target.exists() and source.exists() and target.samefile(source)
+        if same or real.is_relative_to(place) or (is_zarr(real) and place.is_relative_to(real)):
+            raise ValueError(f"writing {target} would change the input {source}: name another")
+        if real.is_dir() and place.parent == real:
+            raise ValueError(f"{target} would lie among the planes of {source}: name another")
+
+
+def check_free(target: Path, overwrite: bool, same_as: Path | None = None) -> None:
+    if target.is_dir() and not is_zarr(target) and any(target.iterdir()):
+        raise ValueError(f"{target} is a folder of other files, and will not be replaced")
+    if overwrite or not os.path.lexists(target):
+        return
+    if same_as is None or not filecmp.cmp(same_as, target, shallow=False):
+        raise FileExistsError(f"{target} exists: name another output, or pass --overwrite")
