@@ -1,0 +1,198 @@
+"""Convolution with mirrored borders, and its adjoint."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import fft
+
+from .smoothing import separable
+
+_MOST_TAPS = 120  # beyond this many in all, transforms are faster than filters along the axes
+
+
+class Blur(ABC):
+    """K, on float32 arrays of one shape.
+
+    Attributes
+    ----------
+    kernel : ndarray
+        Of odd size, so that its centre is in the middle.
+    """
+
+    def __init__(self, kernel: np.ndarray, shape: tuple[int, ...]) -> None:
+        self.kernel, self.shape = kernel, shape
+
+    @abstractmethod
+    def __call__(self, image: np.ndarray) -> np.ndarray: ...
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        return self(image)
+
+    @cached_property
+    def spectrum(self) -> np.ndarray:
+        """What the kernel's even part does to each coefficient of the DCT."""
+        return self._response((np.cos,) * self.kernel.ndim)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """KᵀK in the DCT's basis: exact for an even kernel, else its mean over all flips."""
+        return self.spectrum**2
+
+    @property
+    def bound(self) -> np.ndarray:
+        """A filter in the DCT's basis that is at least KᵀK."""
+        return self.power
+
+    def solve(
+        self, response: np.ndarray, blurred: np.ndarray, direct: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """x and Kx, where x is ``Kᵀ blurred + direct`` with its DCT multiplied by `response`."""
+        image = filtered(self.adjoint(blurred) + direct, response)
+        return image, self(image)
+
+    def _response(self, waves: tuple[np.ufunc, ...]) -> np.ndarray:
+        response = self.kernel
+        for wave, size, taps in zip(waves, self.shape, self.kernel.shape, strict=True):
+            phase = np.outer(np.arange(taps) - taps // 2, np.arange(size) * np.pi / size)
+            # Not BLAS, whose last bits can depend on its number of threads.
+            response = np.einsum(
+                "j...,jk->...k", response, wave(phase).astype(np.float32), order="C"
+            )
+        return response
+
+
+def blur_for(kernel: np.ndarray, shape: tuple[int, ...]) -> Blur:
+    """The quickest form of the blur with this kernel, whose centre is at ``shape // 2``."""
+    kernel = np.pad(kernel, [(0, 1 - size % 2) for size in kernel.shape]).astype(np.float32)
+    axes, tolerance = range(kernel.ndim), 1e-6 * np.abs(kernel).max()
+    if any(np.abs(kernel - np.flip(kernel, axis)).max() > tolerance for axis in axes):
+        return UnevenBlur(kernel, shape)
+    taps = [kernel.sum(tuple(set(axes) - {axis}), dtype=float) for axis in axes]
+    product = reduce(np.multiply.outer, taps)
+    if sum(kernel.shape) <= _MOST_TAPS and np.abs(product - kernel).max() <= tolerance:
+        return SeparableBlur(kernel, shape, taps)
+    return EvenBlur(kernel, shape)
+
+
+def filtered(image: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """`image` with its DCT multiplied by `response`."""
+    coefficients = fft.dctn(image)
+    coefficients *= response
+    return fft.idctn(coefficients, overwrite_x=True)
+
+
+class SeparableBlur(Blur):
+    """An even kernel that is a product of one filter per axis, as a Gaussian is."""
+
+    def __init__(self, kernel: np.ndarray, shape: tuple[int, ...], taps: list[np.ndarray]) -> None:
+        super().__init__(kernel, shape)
+        self._taps = taps
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        return separable(image, self._taps)
+
+
+class EvenBlur(Blur):
+    """A kernel that is even along every axis, which the DCT turns into a product."""
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        return filtered(image, self.spectrum)
+
+    def solve(
+        self, response: np.ndarray, blurred: np.ndarray, direct: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        coefficients = fft.dctn(blurred)
+        coefficients *= self.spectrum
+        coefficients += fft.dctn(direct)
+        coefficients *= response
+        return fft.idctn(coefficients), fft.idctn(coefficients * self.spectrum, overwrite_x=True)
+
+
+class UnevenBlur(Blur):
+    """Any kernel, by FFT.
+
+    Each axis is padded just before its transform and cropped just after the inverse, so that no
+    transform runs over another axis's padding for nothing.
+    """
+
+    def __init__(self, kernel: np.ndarray, shape: tuple[int, ...]) -> None:
+        super().__init__(kernel, shape)
+        self._sources = []  # the voxel that each position of a padded axis shows
+        for size, taps in zip(shape, kernel.shape, strict=True):
+            length = fft.next_fast_len(size + taps - 1, real=True)
+            after = length - size - taps // 2
+            padded = np.pad(np.arange(size), (taps // 2, after), "symmetric")
+            self._sources.append(np.roll(padded, -(taps // 2)))
+        lengths = [source.size for source in self._sources]
+        wrapped = np.zeros(lengths, np.float32)
+        wrapped[np.ix_(*(np.arange(taps) - taps // 2 for taps in kernel.shape))] = kernel
+        self._transfer = fft.rfftn(wrapped)
+
+    def __call__(self, image: np.ndarray) -> np.ndarray:
+        last = image.ndim - 1
+        array = fft.rfft(image.take(self._sources[last], last))
+        for axis in reversed(range(last)):
+            array = fft.fft(array.take(self._sources[axis], axis), axis=axis, overwrite_x=True)
+        array *= self._transfer
+        for axis in range(last):
+            array = _part(fft.ifft(array, axis=axis, overwrite_x=True), axis, 0, self.shape[axis])
+        return np.ascontiguousarray(
+            fft.irfft(array, self._sources[last].size)[..., : self.shape[-1]]
+        )
+
+    def adjoint(self, image: np.ndarray) -> np.ndarray:
+        last = image.ndim - 1
+        array = fft.rfft(image, self._sources[last].size)
+        for axis in reversed(range(last)):
+            array = fft.fft(array, self._sources[axis].size, axis, overwrite_x=True)
+        array *= self._conjugate
+        for axis in range(last):
+            array = self._folded(fft.ifft(array, axis=axis, overwrite_x=True), axis)
+        return np.ascontiguousarray(self._folded(fft.irfft(array, self._sources[last].size), last))
+
+    @cached_property
+    def _conjugate(self) -> np.ndarray:
+        return self._transfer.conj()
+
+    def _folded(self, array: np.ndarray, axis: int) -> np.ndarray:
+        """The adjoint of mirroring: what fell outside is added to the voxel that it showed."""
+        size, radius, sources = self.shape[axis], self.kernel.shape[axis] // 2, self._sources[axis]
+        lines = np.moveaxis(array, axis, 0)
+        if radius < size:
+            lines[size - radius : size] += lines[size : size + radius][::-1]
+            lines[:radius] += lines[::-1][:radius]
+        else:
+            for position in (*range(size, size + radius), *range(-radius, 0)):
+                lines[sources[position]] += lines[position]
+        return _part(array, axis, 0, size)
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        return self._power_and_bound[0]
+
+    @property
+    def bound(self) -> np.ndarray:
+        return self._power_and_bound[1]
+
+    @cached_property
+    def _power_and_bound(self) -> tuple[np.ndarray, np.ndarray]:
+        """K is a sum of parts, each even or odd along each axis, with responses κ.
+
+        By Cauchy and Schwarz KᵀK is at most Σκ²/w, for any weights w with sum 1.
+        """
+        power, bound = np.zeros((2, *self.shape), np.float32)
+        total = 0.0
+        for waves in itertools.product((np.cos, np.sin), repeat=self.kernel.ndim):
+            squares = self._response(waves) ** 2
+            if weight := math.sqrt(squares.max()):
+                power += squares
+                bound += squares / weight
+                total += weight
+        return power, bound * total
+
+
+def _part(array: np.ndarray, axis: int, start: int, stop: int) -> np.ndarray:
+    return array[(slice(None),) * axis + (slice(start, stop),)]
