@@ -8,13 +8,17 @@ from .version import __version__
 if TYPE_CHECKING:
     from . import methods
     from .noise import Chi, Gamma, Gaussian, Poisson, Rayleigh
+    from .operators.psf import BeadPSF, GaussianPSF, OpticalPSF
     from .pipeline.api import denoise, estimate_noise, plan
     from .pipeline.recipe import Recipe
 
 __all__ = [
+    "BeadPSF",
     "Chi",
     "Gamma",
     "Gaussian",
+    "GaussianPSF",
+    "OpticalPSF",
     "Poisson",
     "Rayleigh",
     "Recipe",
@@ -28,6 +32,7 @@ __all__ = [
 # Loaded on first use, so that `bregman --help` does not wait for Numba.
 _HOMES = {
     ".noise": ("Chi", "Gamma", "Gaussian", "Poisson", "Rayleigh"),
+    ".operators.psf": ("BeadPSF", "GaussianPSF", "OpticalPSF"),
     ".pipeline.api": ("denoise", "estimate_noise", "plan"),
     ".pipeline.recipe": ("Recipe",),
 }

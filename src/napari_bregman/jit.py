@@ -14,9 +14,14 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a serial kernel. Threads belong to the caller."""
     try:
-        return njit(cache=True, **_OPTIONS)(function)
+        return njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:  # neither the installation nor the user's cache is writable
-        return njit(**_OPTIONS)(function)
+        return njit(**_OPTIONS, **options)(function)
+
+
+def inner_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that allocates nothing, and so need not count references to arrays."""
+    return kernel(function, _nrt=False)

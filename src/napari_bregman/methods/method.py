@@ -30,6 +30,8 @@ class Block:
         The user's factor on the amount of smoothing.
     psf : ndarray or None
         The blur's kernel: float32, with sum 1 and its centre at ``shape // 2``.
+    missing : ndarray or None
+        Where `data` were filled in, not measured.
     tick : callable
         Raises once the user has cancelled. Long loops call it every few tenths of a second.
     """
@@ -40,6 +42,7 @@ class Block:
     origin: tuple[int, ...]
     strength: float = 1.0
     psf: np.ndarray | None = None
+    missing: np.ndarray | None = None
     tick: Callable[[], None] = lambda: None
 
 

@@ -31,9 +31,11 @@ def tile_sizes(
         counts[axis] += 1 + counts[axis] // 8
     if math.prod(counts) in (3, 5):  # an odd tile would leave a core idle
         counts[int(np.argmax(counts))] += 1
+    # Equal but for the last, so that each tile can be one chunk of a Zarr array.
+    sides = [-(-size // count) for size, count in zip(shape, counts, strict=True)]
     return tuple(
-        tuple(size * (i + 1) // count - size * i // count for i in range(count))
-        for size, count in zip(shape, counts, strict=True)
+        tuple(min(side, size - start) for start in range(0, size, side))
+        for size, side in zip(shape, sides, strict=True)
     )
 
 
