@@ -1,7 +1,7 @@
 """One channel of an array of any size, read a piece at a time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,11 +36,14 @@ class Frames:
         Its one to three spatial axes.
     fixed : dict
         The index on each axis that selects the channel. All other axes count frames.
+    stacked : dict
+        Axes that do not count frames either: this much of each is read, and put first.
     """
 
     array: Any
     space: tuple[int, ...]
     fixed: dict[int, int]
+    stacked: dict[int, slice] = field(default_factory=dict)
 
     @classmethod
     def of(cls, array: Any, ndim: int | None = None) -> "Frames":
@@ -53,7 +56,7 @@ class Frames:
 
     @property
     def _counting(self) -> dict[int, int]:
-        taken = {*self.space, *self.fixed}
+        taken = {*self.space, *self.fixed, *self.stacked}
         return {axis: size for axis, size in enumerate(self.array.shape) if axis not in taken}
 
     def __len__(self) -> int:
@@ -64,13 +67,20 @@ class Frames:
         place = np.unravel_index(frame, tuple(counting.values())) if counting else ()
         index: dict[int, Any] = self.fixed | dict(zip(counting, map(int, place), strict=True))
         index |= dict(zip(self.space, region or (slice(None),) * len(self.space), strict=True))
-        return read(self.array, tuple(index[axis] for axis in sorted(index)))
+        index |= self.stacked
+        data = read(self.array, tuple(index[axis] for axis in sorted(index)))
+        kept = [*self.stacked, *self.space]
+        return data.transpose([sorted(kept).index(axis) for axis in kept])
 
     def patches(self, budget: int, size: int) -> list[Patch]:
         """About `budget` voxels from all over, in pieces of at most `size`; all, if that fits.
 
         The choice depends on the shape alone, so chunking cannot change an estimate.
         """
+        return [Patch(*place, self.read(*place)) for place in self.places(budget, size)]
+
+    def places(self, budget: int, size: int) -> list[tuple[int, Region]]:
+        """The frame and the region of each of the `patches`."""
         grid = [1] * len(self.shape)
         while (
             math.prod(sides := [-(-n // g) for n, g in zip(self.shape, grid, strict=True)]) > size
@@ -90,7 +100,7 @@ class Frames:
                 slice(n * c // g, n * (c + 1) // g)
                 for n, c, g in zip(self.shape, cell, grid, strict=True)
             )
-            found.append(Patch(frame, region, self.read(frame, region)))
+            found.append((frame, region))
         return found
 
 

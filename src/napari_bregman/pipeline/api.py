@@ -32,7 +32,7 @@ def denoise(
     Parameters
     ----------
     image : array-like
-        Raw values of any integer or float type. NaN and infinity count as missing.
+        Raw values of any integer, float or complex type. NaN and infinity count as missing.
     noise : str, noise model, or one model for each channel
         "auto", "poisson", "gamma", "rayleigh", "chi", "gaussian", or a model such as
         ``Chi(coils=8)``. What is left open is estimated, once for each channel.
@@ -41,8 +41,9 @@ def denoise(
     strength : float
         1 is the best estimate, more is smoother, and 0 does no smoothing.
     axes : str, optional
-        A letter for each axis: ``ZYX`` are space, ``T`` is a series, ``C`` and ``S`` are
-        channels, and any other letter is processed independently. Needed beyond three axes.
+        A letter for each axis: ``ZYX`` are space, ``T`` is a series of one scene, ``C`` and ``S``
+        are channels, ``K`` holds receiver coils, and any other letter is processed independently.
+        Needed beyond three axes.
     spacing : sequence of float, optional
         Voxel size along each spatial axis, in µm if an optical PSF is used.
     psf : array or PSF, or one for each channel, optional
@@ -58,12 +59,15 @@ def denoise(
     Returns
     -------
     array
-        In the input's shape and units: float32, or float64 for float64 input. A Dask or Zarr
-        array gives a lazy Dask array.
+        In the input's shape and units: float32, or float64 for float64 input. Coils are combined
+        into one magnitude image; other complex input gives a complex result. A Dask or Zarr array
+        gives a lazy Dask array.
     """
     image = inputs.as_image(image)
     if not inputs.is_lazy(image):
-        inputs.check_fits_memory(image.shape, inputs.result_type(image.dtype))
+        layout = Layout.of(image.shape, axes)
+        dtype = inputs.result_type(image.dtype, combined=layout.coils is not None)
+        inputs.check_fits_memory(layout.combined.shape, dtype)
     recipe = plan(
         image,
         noise,
@@ -112,7 +116,8 @@ def estimate_noise(
     """Complete a noise model from the image itself.
 
     `noise` is "auto", a family's name, or a model with some fields given. An image with a channel
-    axis gives a tuple of models, which `denoise` accepts.
+    axis gives a tuple of models, which `denoise` accepts. With a ``K`` axis the model is that of
+    one coil.
     """
     image = inputs.as_image(image)
     layout = Layout.of(image.shape, axes)

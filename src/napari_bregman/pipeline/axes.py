@@ -57,12 +57,15 @@ class Layout:
         Voxel size along each of the axes named Z, Y or X.
     space : tuple of int
         The axes along which voxels are neighbours. None has length 1, unless all have.
+    series : int or None
+        The axis T, if its frames may be restored together.
     """
 
     shape: tuple[int, ...]
     axes: str
     spacing: tuple[float, ...] | None
     space: tuple[int, ...]
+    series: int | None = None
 
     @classmethod
     def of(
@@ -76,7 +79,27 @@ class Layout:
         named = [axis for axis, letter in enumerate(axes) if letter in SPACE]
         within = [axis for axis in named if not (slicewise and axes[axis] == "Z")] or named
         space = tuple(axis for axis in within if shape[axis] > 1) or (within[-1],)
-        return cls(shape, axes, _spacing(spacing, [shape[axis] for axis in named], axes), space)
+        sizes = _spacing(spacing, [shape[axis] for axis in named], axes)
+        joint = "T" in axes and shape[axes.index("T")] > 1 and not slicewise
+        return cls(shape, axes, sizes, space, axes.index("T") if joint else None)
+
+    @property
+    def coils(self) -> int | None:
+        """The axis K."""
+        return self.axes.index("K") if "K" in self.axes else None
+
+    @property
+    def combined(self) -> "Layout":
+        """The result's layout, which has no axis K."""
+        if (gone := self.coils) is None:
+            return self
+        return Layout(
+            self.shape[:gone] + self.shape[gone + 1 :],
+            self.axes.replace("K", ""),
+            self.spacing,
+            tuple(axis - (axis > gone) for axis in self.space),
+            None if self.series is None else self.series - (self.series > gone),
+        )
 
     @property
     def space_shape(self) -> tuple[int, ...]:

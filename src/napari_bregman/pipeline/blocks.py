@@ -1,4 +1,7 @@
-"""From a piece of the image to the block that a method sees, and back."""
+"""From a piece of the image to the block that a method sees, and back.
+
+A stack has the axes (frame, *space), with a coil axis before them if the image has one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,19 +10,26 @@ import numpy as np
 from scipy import ndimage
 
 from ..methods.method import Block, Method
+from ..methods.series import Joint, frames_of
 from ..noise import NoiseModel
 from ..operators.frames import Region
 from ..settings import Settings
+from . import parts
 from .axes import Layout
 
 
 @dataclass(frozen=True, eq=False)
 class Channel(Settings):
-    """What was resolved for one channel."""
+    """What was resolved for one channel.
+
+    `covariance` holds the real and the imaginary part of the coils' noise covariance, scaled to a
+    mean diagonal of 1.
+    """
 
     noise: NoiseModel
     method: Method
     psf: np.ndarray | None = None
+    covariance: np.ndarray | None = None
 
 
 def make_block(
@@ -30,52 +40,125 @@ def make_block(
     strength: float = 1.0,
     tick: Callable[[], None] = lambda: None,
 ) -> tuple[Block | None, np.ndarray]:
-    """The block for `data`, which fills `region` of the spatial axes, and its missing voxels.
+    """The block for one frame, which fills `region` of the spatial axes, and its missing voxels.
 
-    There is no block if all are missing.
+    There is no block if all are missing. Coils come first in `data`, and are combined.
     """
-    noise = channel.noise._cropped(region, layout.space_shape)
-    missing = ~np.isfinite(data) | noise._missing(data)
-    if missing.all():
-        return None, missing
-    data = noise._mend(_filled(data, missing) if missing.any() else data)
-    law = noise._law(data)
-    block = Block(
-        data=law.to_natural(data),
-        law=law,
-        spacing=layout.relative_spacing,
-        origin=tuple(part.start for part in region),
-        strength=strength,
-        psf=channel.psf,
-        tick=tick,
-    )
-    return block, missing
+    stack = np.expand_dims(data, -1 - len(region))
+    block, missing = make_series_block(stack, region, channel, layout, strength, tick)
+    return block and frames_of(block)[0], missing[0]
+
+
+def make_series_block(
+    stack: np.ndarray,
+    region: Region,
+    channel: Channel,
+    layout: Layout,
+    strength: float = 1.0,
+    tick: Callable[[], None] = lambda: None,
+) -> tuple[Block | None, np.ndarray]:
+    """Like `make_block`, for a stack. Frames that are wholly missing are left out."""
+    real = _parts(stack, region, channel, layout)
+    return _block(real.stacks[0], real.noise, region, channel, layout, strength, tick)
 
 
 def restore(
-    data: np.ndarray,
+    stack: np.ndarray,
     region: Region,
     channel: Channel,
     layout: Layout,
     strength: float,
     tick: Callable[[], None],
 ) -> np.ndarray:
-    """`data` restored, in the image's units. Masked voxels stay; infinite ones become NaN."""
-    kept = np.where(np.isfinite(data), data, np.nan)
+    """The frames restored, in the image's units. Masked voxels stay; infinite ones become NaN."""
+
+    def kept(frames: np.ndarray) -> np.ndarray:
+        return np.where(np.isfinite(frames), frames, np.nan)
+
+    def original() -> np.ndarray:
+        return kept(stack if layout.coils is None else parts.root_sum_of_squares(stack, 0))
+
     if channel.noise._silent or (strength == 0 and channel.psf is None):
-        return kept
-    block, missing = make_block(data, region, channel, layout, strength, tick)
-    if block is None:
-        return kept
-    return np.where(missing, kept, block.law.to_image(channel.method._restore(block)))
+        return original()
+    real, restored = _parts(stack, region, channel, layout), []
+    for frames in real.stacks:
+        block, missing = _block(frames, real.noise, region, channel, layout, strength, tick)
+        if block is None:
+            return original()
+        signal = _signal(block, channel.method)
+        result = np.empty(frames.shape)
+        for frame, values in zip(np.flatnonzero(_present(missing)), signal, strict=True):
+            result[frame] = block.law.to_image(values)
+        result[missing] = 0
+        restored.append(result)
+    result = real.join(*restored)
+    if missing.any():
+        result[missing] = original()[missing]
+    return result
 
 
-def _filled(data: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """Holes filled by mirroring at their rim, so that they have its brightness and its noise."""
+def _signal(block: Block, method: Method) -> np.ndarray:
+    if len(block.data) > 1 and isinstance(method, Joint):
+        return method._restore_series(block)
+    return np.stack([method._restore(frame) for frame in frames_of(block)])
+
+
+def _parts(stack: np.ndarray, region: Region, channel: Channel, layout: Layout) -> parts.Parts:
+    noise, spacing = channel.noise._cropped(region, layout.space_shape), layout.relative_spacing
+    if layout.coils is not None:
+        stored = channel.covariance
+        covariance = np.eye(len(stack)) if stored is None else stored[0] + 1j * stored[1]
+        return parts.of_coils(stack, noise, covariance, spacing, tuple(s.start for s in region))
+    if np.iscomplexobj(stack):  # a blur acts on the phase too, so that must then stay in
+        return parts.of_complex(stack, noise, spacing if channel.psf is None else None)
+    return parts.Parts([stack], noise)
+
+
+def _present(missing: np.ndarray) -> np.ndarray:
+    return np.array([not frame.all() for frame in missing])
+
+
+def _block(
+    frames: np.ndarray,
+    noise: NoiseModel,
+    region: Region,
+    channel: Channel,
+    layout: Layout,
+    strength: float,
+    tick: Callable[[], None],
+) -> tuple[Block | None, np.ndarray]:
+    missing = np.empty(frames.shape, bool)
+    mended, holes, donors = [], None, None
+    for i, frame in enumerate(frames):
+        frame = frame.astype(float)
+        missing[i] = ~np.isfinite(frame) | noise._missing(frame)
+        if missing[i].all():
+            continue
+        if missing[i].any():
+            if holes is None or not np.array_equal(holes, missing[i]):
+                holes, donors = missing[i], _donors(missing[i])
+            frame[holes] = frame[donors]
+        mended.append(noise._mend(frame))
+    if not mended:
+        return None, missing
+    law = noise._law(mended[len(mended) // 2])
+    block = Block(
+        data=np.stack([law.to_natural(frame) for frame in mended]),
+        law=law,
+        spacing=layout.relative_spacing,
+        origin=tuple(part.start for part in region),
+        strength=strength,
+        psf=channel.psf,
+        missing=missing[_present(missing)] if missing.any() else None,
+        tick=tick,
+    )
+    return block, missing
+
+
+def _donors(missing: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Holes are filled by mirroring at their rim, so that they have its brightness and noise."""
     nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
     rim = nearest[:, missing]
-    last = np.array(data.shape)[:, None] - 1
+    last = np.array(missing.shape)[:, None] - 1
     mirrored = np.clip(2 * rim - np.array(np.nonzero(missing)), 0, last)
-    filled = data.copy()
-    filled[missing] = data[tuple(np.where(missing[tuple(mirrored)], rim, mirrored))]
-    return filled
+    return tuple(np.where(missing[tuple(mirrored)], rim, mirrored))

@@ -24,15 +24,17 @@ def is_lazy(image: Any) -> bool:
 
 
 def as_image(image: Any) -> Any:
-    """An array, or something that is sliced like one, of real numbers."""
+    """An array, or something that is sliced like one, of numbers."""
     if hasattr(image, "dims") and hasattr(image, "coords"):  # xarray
         image = image.data
-    if np.ma.isMaskedArray(image) and image.dtype.kind in "iuf":
-        image = image.astype(result_type(image.dtype)).filled(np.nan)
+    if np.ma.isMaskedArray(image) and image.dtype.kind in "iufc":
+        image = np.ma.filled(image.astype(result_type(image.dtype)), np.nan)
     if not isinstance(getattr(image, "dtype", None), np.dtype) or isinstance(image, np.matrix):
         image = np.asarray(image)
-    if image.dtype.kind not in "iuf":
-        raise TypeError(f"the image must be an array of integers or floats, not of {image.dtype}")
+    if image.dtype.kind not in "iufc":
+        raise TypeError(
+            f"the image must be an array of real or complex numbers, not of {image.dtype}"
+        )
     if any(math.isnan(size) for size in image.shape):
         raise ValueError("the image's shape is unknown; call its compute_chunk_sizes() first")
     if not image.shape or 0 in image.shape:
@@ -40,7 +42,10 @@ def as_image(image: Any) -> Any:
     return image
 
 
-def result_type(dtype: np.dtype) -> np.dtype:
+def result_type(dtype: np.dtype, combined: bool = False) -> np.dtype:
+    """`combined` is for an image with coils, whose result is a magnitude."""
+    if dtype.kind == "c":
+        return np.dtype(("fd" if combined else "FD")[dtype.itemsize > 8])
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize >= 8 else np.float32)
 
 
@@ -102,7 +107,7 @@ def for_each_channel(value: Any, count: int, what: str) -> tuple[Any, ...]:
 
 
 def as_mask(mask: Any, layout: Layout) -> Any:
-    """The mask with the image's number of axes, each of the image's length or of length 1."""
+    """The mask with the result's number of axes, each of the result's length or of length 1."""
     if mask is None:
         return None
     if hasattr(mask, "dims") and hasattr(mask, "coords"):
@@ -110,6 +115,11 @@ def as_mask(mask: Any, layout: Layout) -> Any:
     mask = mask if is_lazy(mask) else np.asarray(mask)
     if mask.dtype.kind not in "biuf":
         raise TypeError(f"the mask must hold booleans or numbers, not {mask.dtype}")
+    if layout.coils is not None and mask.ndim == len(layout.shape):
+        if mask.shape[layout.coils] not in (1, layout.shape[layout.coils]):
+            raise ValueError(f"the mask's shape {mask.shape} is not the image's, {layout.shape}")
+        mask = (mask if hasattr(mask, "any") else np.asarray(mask)).any(layout.coils)
+    layout = layout.combined
     spatial = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
     every = list(range(len(layout.shape)))
     for axes in (every, spatial, spatial[-mask.ndim :], every[-mask.ndim :]):

@@ -2,89 +2,38 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..methods.series import Joint
 from ..noise import estimation
-from ..operators import psf
+from ..operators import coils, psf
 from ..operators.frames import Region, read
-from . import blocks, threads
+from . import blocks, parts, threads
 from .axes import Layout
 from .inputs import as_image, as_mask, check_fits_memory, for_each_channel, result_type
 from .planning import channel_frames
+from .receivers import receiver_noise
+from .runs import Runs
 from .tiling import tile_sizes, window_voxels
+from .work import Work, within
 
 if TYPE_CHECKING:
     from .recipe import Recipe
 
 _LEAST_HALO = 4  # finding masks and hot pixels looks this far
 _PIPELINE_BYTES = 40  # per voxel, for the float64 copies round a method
-
-
-@dataclass(frozen=True)
-class Work:
-    """All that a task needs but the data, so it is small enough to send to a cluster."""
-
-    layout: Layout
-    channels: tuple[blocks.Channel, ...]
-    strength: float
-    halo: tuple[int, ...]  # for every axis of the image
-    dtype: np.dtype
-
-    def window(self, region: Region) -> Region:
-        """The region with its halo."""
-        return tuple(
-            slice(max(part.start - reach, 0), min(part.stop + reach, size))
-            for part, reach, size in zip(region, self.halo, self.layout.shape, strict=True)
-        )
-
-    def from_source(
-        self, image: Any, mask: Any, region: Region, tick: Callable[[], None] = lambda: None
-    ) -> np.ndarray:
-        if mask is not None:
-            parts = zip(region, mask.shape, strict=True)
-            mask = np.asarray(mask[tuple(part if n > 1 else slice(None) for part, n in parts)])
-        return self.from_window(read(image, self.window(region)), mask, region, tick)
-
-    def from_window(
-        self,
-        data: np.ndarray,
-        mask: np.ndarray | None,
-        region: Region,
-        tick: Callable[[], None] = lambda: None,
-    ) -> np.ndarray:
-        """The result in `region`, from the image in its window and the mask in the region."""
-        window, space = self.window(region), self.layout.space
-        core = within(region, window)
-        if mask is not None and not mask.any():
-            return data[core].astype(self.dtype)
-        result = np.empty(data.shape, self.dtype)
-        others = [1 if axis in space else size for axis, size in enumerate(data.shape)]
-        for place in np.ndindex(*others):
-            index = tuple(slice(None) if axis in space else i for axis, i in enumerate(place))
-            position = [part.start + i for part, i in zip(window, place, strict=True)]
-            channel = self.channels[self.layout.channel_at(position)]
-            area = tuple(window[axis] for axis in space)
-            frame = read(data, index)
-            result[index] = blocks.restore(frame, area, channel, self.layout, self.strength, tick)
-        if mask is None:
-            return result[core].copy()
-        return np.where(mask != 0, result[core], data[core]).astype(self.dtype)
-
-
-def within(region: Region, outer: Region) -> Region:
-    """`region`, counted from the corner of `outer`."""
-    return tuple(
-        slice(part.start - corner.start, part.stop - corner.start)
-        for part, corner in zip(region, outer, strict=True)
-    )
+_RUN_BYTES = 36  # per voxel of each frame that is restored with others
+_COMPLEX_BYTES = 60  # per voxel of each coil or complex frame
 
 
 class Job:
-    """The result of a recipe on an image, computed where and when it is asked for."""
+    """The result of a recipe on an image, computed where and when it is asked for.
+
+    `shape`, `axes`, `dtype`, `chunks` and all regions are the result's, which has no axis K.
+    """
 
     def __init__(
         self,
@@ -98,24 +47,44 @@ class Job:
         self.image = as_image(image)
         layout = recipe._layout(self.image.shape, axes, spacing)
         self.mask = as_mask(mask, layout)
-        self.shape, self.dtype = layout.shape, result_type(self.image.dtype)
+        result, is_complex = layout.combined, self.image.dtype.kind == "c"
+        self.shape, self.axes = result.shape, result.axes
+        self.dtype = result_type(self.image.dtype, combined=layout.coils is not None)
         channels = for_each_channel(recipe.channels, len(layout.channels()), "in the recipe")
-        halo = tuple(np.max([_halo(c, layout, recipe.strength) for c in channels], 0).tolist())
+        if is_complex or layout.coils is not None:
+            _check_receivers(channels, layout, is_complex)
+        runs = tuple(_runs(channel, layout) for channel in channels)
+        halos = [_halo(channel, layout, recipe.strength, is_complex) for channel in channels]
+        halo = tuple(np.max(halos, 0).tolist())
+        longest = max(runs, key=lambda each: each.size)
         cost = _PIPELINE_BYTES + max(c.method._bytes_per_voxel(len(halo)) for c in channels)
+        cost += _stack_bytes(layout, longest, self.image.dtype)
         sizes = tile_sizes(layout.space_shape, halo, cost)
         self.tile_bytes = cost * window_voxels(layout.space_shape, list(map(max, sizes)), halo)
         check_fits_memory((self.tile_bytes,), np.dtype(np.uint8))
 
-        cuts, reach = (dict(zip(layout.space, each, strict=True)) for each in (sizes, halo))
+        cuts, reach = (dict(zip(result.space, each, strict=True)) for each in (sizes, halo))
+        if result.series is not None:
+            cuts[result.series] = longest.chunks
         self.chunks = tuple(cuts.get(axis, (1,) * size) for axis, size in enumerate(self.shape))
         halo = tuple(reach.get(axis, 0) for axis in range(len(self.shape)))
-        self.work = Work(layout, channels, recipe.strength, halo, self.dtype)
+        self.work = Work(layout, channels, recipe.strength, halo, self.dtype, runs)
 
     def check_data(self) -> None:
         """Raise ValueError if a recipe made for another image does not suit this one."""
+        if self.image.dtype.kind == "c":
+            return
         frames = channel_frames(self.image, self.work.layout)
         for channel, each in zip(self.work.channels, frames, strict=True):
             estimation.check(channel.noise, each)
+
+    def original(self, region: Region | None = None) -> np.ndarray:
+        """The input where the result has `region`, with coils as their root sum of squares."""
+        region, axis = self._bounded(region), self.work.layout.coils
+        if axis is None:
+            return read(self.image, region).astype(self.dtype)
+        data = read(self.image, (*region[:axis], slice(None), *region[axis:]))
+        return parts.root_sum_of_squares(data, axis).astype(self.dtype)
 
     def tiles(self, region: Region | None = None) -> Iterator[Region]:
         """Every tile in C order, or their parts inside `region`."""
@@ -155,11 +124,50 @@ class Job:
         return tuple(slice(*part.indices(n)[:2]) for part, n in zip(parts, self.shape, strict=True))
 
 
-def _halo(channel: blocks.Channel, layout: Layout, strength: float) -> np.ndarray:
+def _check_receivers(channels: Sequence[blocks.Channel], layout: Layout, is_complex: bool) -> None:
+    for channel in channels:
+        if not channel.noise._silent:
+            receiver_noise(channel.noise, is_complex)
+        if layout.coils is not None and channel.covariance is not None:
+            count = layout.shape[layout.coils]
+            if channel.covariance.shape != (2, count, count):
+                raise ValueError(
+                    f"the recipe is for {channel.covariance.shape[-1]} coils but the image has"
+                    f" {count}; estimate the noise again, with refit"
+                )
+
+
+def _runs(channel: blocks.Channel, layout: Layout) -> Runs:
+    if layout.series is None:
+        return Runs.of(1)
+    if isinstance(channel.method, Joint) and not channel.noise._silent:
+        return Runs.of(layout.shape[layout.series], *channel.method._runs())
+    return Runs.of(layout.shape[layout.series])
+
+
+def _stack_bytes(layout: Layout, runs: Runs, dtype: np.dtype) -> int:
+    """What further frames, coils and complex values add to the memory for each voxel of space."""
+    count = 1 if layout.coils is None else layout.shape[layout.coils]
+    each = _COMPLEX_BYTES * count if layout.coils is not None or dtype.kind == "c" else 0
+    if runs.size == 1:
+        return each + count**2
+    held = runs.chunks[0] + 2 * runs.overlap
+    return runs.size * (each + _RUN_BYTES) + held * (count * dtype.itemsize + 4) + count**2
+
+
+def _halo(channel: blocks.Channel, layout: Layout, strength: float, is_complex: bool) -> np.ndarray:
     channel.noise._cropped((slice(0, 1),) * len(layout.space), layout.space_shape)  # maps must fit
     if channel.noise._silent:
         return np.zeros(len(layout.space), int)
-    halo = np.array(channel.method._halo(layout.relative_spacing, strength))
+    method, spacing = channel.method, layout.relative_spacing
+    if isinstance(method, Joint) and _runs(channel, layout).size > 1:
+        halo = np.array(method._series_halo(spacing, strength))
+    else:
+        halo = np.array(method._halo(spacing, strength))
+    if layout.coils is not None:
+        halo = np.maximum(halo, coils.reach(spacing)) + np.array(coils.reach(spacing)) // 3
+    elif is_complex:
+        halo += np.array(parts.phase_reach(spacing)) // 2
     if channel.psf is not None:
         if channel.psf.ndim != len(layout.space):
             raise ValueError(

@@ -1,20 +1,25 @@
 """Resolve what was left open, once for each channel."""
 
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..methods.method import Block, Method
-from ..noise import FAMILIES, NoiseModel, estimation
+from ..methods.series import Joint
+from ..noise import FAMILIES, Chi, Gaussian, NoiseModel, estimation
 from ..operators.frames import Frames
 from ..operators.psf import kernel_for
+from . import receivers
 from .axes import Layout
-from .blocks import Channel, make_block
+from .blocks import Channel, make_block, make_series_block
 from .inputs import for_each_channel
 
 _SURVEY_VOXELS = 2**18
 _SURVEY_BLOCK = 2**16
+_SURVEY_FRAMES = 8
+_SURVEY_RUNS = 4
 
 
 def channel_frames(image: Any, layout: Layout) -> list[Frames]:
@@ -22,43 +27,88 @@ def channel_frames(image: Any, layout: Layout) -> list[Frames]:
 
 
 def resolve_noise(image: Any, layout: Layout, noise: Any) -> tuple[NoiseModel, ...]:
-    frames = channel_frames(image, layout)
-    if isinstance(noise, str):
-        noise = None if noise == "auto" else FAMILIES[noise]()
-    return tuple(
-        map(estimation.complete, for_each_channel(noise, len(frames), "noise models"), frames)
-    )
+    return tuple(model for model, _ in _noise_and_covariance(image, layout, noise))
 
 
 def resolve_channels(
     image: Any, layout: Layout, noise: Any, method: Method, psf: Any
 ) -> tuple[Channel, ...]:
     frames = channel_frames(image, layout)
+    letters = "".join(layout.axes[axis] for axis in layout.space)
     kernels = [
-        None if each is None else kernel_for(each, layout.space_shape, layout.space_spacing)
+        None
+        if each is None
+        else kernel_for(each, layout.space_shape, layout.space_spacing, letters)
         for each in for_each_channel(psf, len(frames), "PSFs")
     ]
-    models = resolve_noise(image, layout, noise)
+    models = _noise_and_covariance(image, layout, noise)
     return tuple(
-        _with_method_resolved(Channel(model, method, kernel), each, layout)
-        for model, kernel, each in zip(models, kernels, frames, strict=True)
+        _with_method_resolved(Channel(model, method, kernel, covariance), each, layout)
+        for (model, covariance), kernel, each in zip(models, kernels, frames, strict=True)
     )
 
 
+def survey_blocks(channel: Channel, frames: Frames, layout: Layout) -> list[Block]:
+    """A few small blocks of single frames, from all over a channel."""
+    patches = _with_coils(frames, layout).patches(_SURVEY_VOXELS, _SURVEY_BLOCK)
+    made = [make_block(patch.data, patch.region, channel, layout) for patch in patches]
+    # Filled holes are not a fair sample, so mostly empty blocks are a last resort.
+    full = [block for block, missing in made if block is not None and missing.mean() < 0.5]
+    blocks = full or [block for block, _ in made if block is not None]
+    if not blocks:
+        ones = np.ones_like(patches[0].data)
+        blocks = [b for b in make_block(ones, patches[0].region, channel, layout)[:1] if b]
+    return blocks
+
+
+def _noise_and_covariance(
+    image: Any, layout: Layout, noise: Any
+) -> list[tuple[NoiseModel, np.ndarray | None]]:
+    frames = channel_frames(image, layout)
+    if isinstance(noise, str):
+        noise = None if noise == "auto" else FAMILIES[noise]()
+    asked = zip(for_each_channel(noise, len(frames), "noise models"), frames, strict=True)
+    if image.dtype.kind == "c" or layout.coils is not None:
+        return [receivers.complete(model, each, layout) for model, each in asked]
+    return [(estimation.complete(model, each), None) for model, each in asked]
+
+
 def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> Channel:
+    if channel.noise._silent and channel.psf is not None:
+        channel = replace(channel, noise=_trace_of_noise(frames, layout))
     if channel.noise._silent:
         return channel
+    method = channel.method._resolve(cache(partial(survey_blocks, channel, frames, layout)))
+    if isinstance(method, Joint):
+        method = method._resolve_series(partial(_survey_runs, channel, frames, layout))
+    return replace(channel, method=method)
 
-    @cache
-    def survey() -> list[Block]:
-        patches = frames.patches(_SURVEY_VOXELS, _SURVEY_BLOCK)
-        made = [make_block(patch.data, patch.region, channel, layout) for patch in patches]
-        # Filled holes are not a fair sample, so mostly empty blocks are a last resort.
-        full = [block for block, missing in made if block is not None and missing.mean() < 0.5]
-        blocks = full or [block for block, _ in made if block is not None]
-        if not blocks:
-            ones = np.ones(patches[0].data.shape)
-            blocks = [b for b in make_block(ones, patches[0].region, channel, layout)[:1] if b]
-        return blocks
 
-    return Channel(channel.noise, channel.method._resolve(survey), channel.psf)
+def _trace_of_noise(frames: Frames, layout: Layout) -> NoiseModel:
+    """For deconvolving a noise-free image: no blur can be undone without assuming some."""
+    patches = frames.patches(_SURVEY_VOXELS, _SURVEY_BLOCK)
+    values = np.concatenate([patch.data[np.isfinite(patch.data)] for patch in patches])
+    sigma = 1e-3 * float(np.abs(np.ptp(values))) if values.size else 0.0
+    model = Gaussian(sigma=sigma, correlation=0.0)
+    return model if layout.coils is None else receivers.recast(model, Chi, coils=1.0)
+
+
+def _survey_runs(channel: Channel, frames: Frames, layout: Layout) -> list[Block]:
+    """A few small blocks of consecutive frames, from different places and times."""
+    if layout.series is None:
+        return []
+    spare = max(layout.shape[layout.series] - _SURVEY_FRAMES, 0)
+    frames, blocks = _with_coils(frames, layout), []
+    size = _SURVEY_BLOCK // 2
+    first = replace(frames, stacked=frames.stacked | {layout.series: slice(1)})
+    places = first.places(_SURVEY_RUNS * size, size)
+    for number, (frame, region) in enumerate(places):
+        start = spare * (2 * number + 1) // (2 * len(places))
+        run = {layout.series: slice(start, start + _SURVEY_FRAMES)}
+        stack = replace(frames, stacked=frames.stacked | run).read(frame, region)
+        blocks.append(make_series_block(stack, region, channel, layout)[0])
+    return [block for block in blocks if block is not None and len(block.data) > 1]
+
+
+def _with_coils(frames: Frames, layout: Layout) -> Frames:
+    return frames if layout.coils is None else replace(frames, stacked={layout.coils: slice(None)})
