@@ -85,6 +85,8 @@ class Darkest:
         if self.coils > MOST_COILS:
             return False
         curve, sigma = survey.curve, self.sigma(self.coils)
+        if sigma > 1.2 * tissue_sigma(survey, self.coils):
+            return False
         if curve.mean.max() < 1.25 * math.sqrt(self.power):
             # With nothing brighter to compare, the skew decides: 2 when empty, 1.5 when bright.
             return self.power * self.third > 1.85 * self.variance**2

@@ -50,6 +50,6 @@ def is_sprinkled(blanks: list[np.ndarray]) -> bool:
             inside[:-1] &= others[1:]
             near[1:] |= others[:-1]
             near[:-1] |= others[1:]
-        lone += np.count_nonzero(enclosed)
-        rim += np.count_nonzero(touching & ~blank)
+        lone += int(np.count_nonzero(enclosed))
+        rim += int(np.count_nonzero(touching & ~blank))
     return lone > 0.01 * rim

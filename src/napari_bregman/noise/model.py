@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class NoiseModel(Settings, ABC):
 
     def _cropped(self, region: tuple[slice, ...], shape: tuple[int, ...]) -> Self:
         """The model for a region of the spatial axes, whose full size is `shape`."""
-        maps = {
+        maps: dict[str, Any] = {
             item.name: np.broadcast_to(value, shape)[region].squeeze()
             for item in fields(self)
             if isinstance(value := getattr(self, item.name), np.ndarray)

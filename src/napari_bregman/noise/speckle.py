@@ -79,7 +79,9 @@ class Rayleigh(NoiseModel):
         return self
 
     def _misfit(self, survey: Survey) -> float:
-        return _speckle_misfit(survey, 4 / math.pi - 1, 0.631) - 1
+        # What the Gamma fit would forgive as chance must not count against a fixed contrast.
+        contrast = np.clip(survey.curve.factor(_squares(survey)), 0.26, 0.30)
+        return _speckle_misfit(survey, contrast, 0.631) - 1
 
 
 def _squares(survey: Survey) -> np.ndarray:

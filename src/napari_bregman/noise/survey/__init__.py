@@ -1,7 +1,6 @@
 """Measurements of an image's noise that assume no family. Models fit themselves to these."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +10,8 @@ from ...operators.smoothing import as_volume
 from ..correlation import Correlation, spectrum
 from ..masks import is_sprinkled, zero_regions
 from .blocks import Blocks
-from .curve import TINY, Curve, Ranking, measure
+from .curve import Curve
+from .flatness import TINY, Ranking, measure
 from .grain import estimate_correlation
 from .values import Values
 
@@ -26,8 +26,10 @@ class Survey:
     offset or type can change which of them are chosen.
     """
 
-    def __init__(self, frames: Frames, correlation: Correlation | None = None) -> None:
-        self.frames, self._stated = frames, correlation
+    def __init__(
+        self, frames: Frames, correlation: Correlation | None = None, grainy: bool = False
+    ) -> None:
+        self.frames, self._stated, self._grainy = frames, correlation, grainy
         size = math.prod(frames.shape)
         piece = size if size * len(frames) <= _BUDGET else min(size, _BUDGET // 16)
         self._patches = frames.patches(min(_BUDGET, _PIECES * piece), piece)
@@ -90,7 +92,7 @@ class Survey:
     def correlation(self) -> Correlation:
         if self._stated is not None:
             return self._stated
-        return 0.0 if self.silent else estimate_correlation(self.blocks, self.ranking)
+        return 0.0 if self.silent else estimate_correlation(self.blocks, self.ranking, self._grainy)
 
     @cached_property
     def power(self) -> np.ndarray:
@@ -100,15 +102,15 @@ class Survey:
 
     @cached_property
     def curve(self) -> Curve:
-        curve = measure(self.blocks, self.ranking, self.power, TINY)
+        curve = measure(self.blocks, self.ranking, self.power)
         lit = curve.variance > TINY
         lit = lit if lit.any() else ~lit
-        return replace(
-            curve,
+        return Curve(
             mean=curve.mean[lit] * self.unit + self.values.low,
             spread=curve.spread[lit] * self.unit,
-            variance=curve.variance[lit] * self.unit**2,
+            variance=np.maximum(curve.variance[lit], TINY) * self.unit**2,
             error=curve.error[lit],
+            slack=curve.slack[lit],
         )
 
     def voxels(self, rows: np.ndarray) -> np.ndarray:
@@ -118,7 +120,7 @@ class Survey:
     @cached_property
     def skewness(self) -> float:
         """Of the noise in flat blocks."""
-        rows = np.concatenate(self.ranking.flattest())
+        rows = np.concatenate(self.ranking.flat)
         noise = self.blocks.voxels[rows] - self.blocks.level[rows, None].astype(np.float32)
         noise /= np.sqrt(self.ranking.noise[rows, None])
         square = noise * noise

@@ -111,10 +111,17 @@ def _cut(
 def _energy(voxels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     basis = np.kron(*map(dct_basis, shape)).T.astype(np.float32, order="C")
     basis[:, 0] = 0
-    # Products this small stay on one thread in BLAS, so the bits do not depend on the pool.
-    whole = len(voxels) // 32 * 32
-    result = np.empty_like(voxels)
-    size = len(basis)
-    np.matmul(voxels[:whole].reshape(-1, 32, size), basis, out=result[:whole].reshape(-1, 32, size))
-    result[whole:] = voxels[whole:] @ basis
+    result = product(voxels, basis)
     return np.square(result, out=result)
+
+
+def product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """``rows @ matrix`` in pieces so small that BLAS starts no threads of its own."""
+    inner, outer = matrix.shape
+    whole = len(rows) // 32 * 32
+    result = np.empty((len(rows), outer), rows.dtype)
+    np.matmul(
+        rows[:whole].reshape(-1, 32, inner), matrix, out=result[:whole].reshape(-1, 32, outer)
+    )
+    result[whole:] = rows[whole:] @ matrix
+    return result
