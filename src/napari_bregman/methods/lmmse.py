@@ -9,7 +9,8 @@ from scipy import ndimage
 from ..noise.chi import ChiLaw
 from ..operators.smoothing import radii
 from ..settings import setting
-from .method import GENERAL, Block, Method, Survey, brightness_reach, keep_brightness
+from .filter import GENERAL
+from .method import Block, Method, Survey, brightness_reach, keep_brightness
 
 
 @dataclass(frozen=True)
