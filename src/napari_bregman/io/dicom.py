@@ -31,27 +31,34 @@ class _Frame:
     position: tuple[float, ...] | None
 
 
-def group_series(paths: Sequence[Path]) -> list[list[Path]]:
+def group_series(paths: Sequence[Path], skip_damaged: bool = False) -> list[list[Path]]:
     """Sort files into stacks: one series, of one size and orientation, each."""
     groups = defaultdict(list)
     for path in paths:
-        header = _header(path)
+        try:
+            header = _header(path)
+        except UnreadableError:
+            if skip_damaged:
+                continue
+            raise
         if "Rows" in header:  # the others are reports and directories
             direction = np.round(header.get("ImageOrientationPatient") or [], 2).tolist()
             clip = int(header.get("NumberOfFrames") or 1) > 1 and header.get("Modality") == "US"
             series = path if clip else header.get("SeriesInstanceUID")
             groups[series, header.Rows, header.Columns, *direction].append(path)
-        elif "Image" in header.file_meta.get("MediaStorageSOPClassUID", pydicom.uid.UID("")).name:
-            raise UnreadableError(f"cannot read {path}: it is truncated")
     return list(groups.values())
 
 
 def _header(path: Path) -> pydicom.Dataset:
     with reading(path), warnings.catch_warnings(action="ignore"):
         try:
-            return pydicom.dcmread(path, stop_before_pixels=True)
+            header = pydicom.dcmread(path, stop_before_pixels=True)
         except pydicom.errors.InvalidDicomError:
             raise UnreadableError(f"cannot read {path}: it is not a DICOM file") from None
+    kind = header.file_meta.get("MediaStorageSOPClassUID")
+    if "BitsAllocated" not in header and (not kind or "Image" in kind.name):
+        raise UnreadableError(f"cannot read {path}: it is truncated")
+    return header
 
 
 def read_dicom(paths: Sequence[Path], source: Path) -> Image:
@@ -59,7 +66,7 @@ def read_dicom(paths: Sequence[Path], source: Path) -> Image:
     ordered = sorted(paths, key=lambda path: int(headers[path].get("InstanceNumber") or 0))
     first = headers[ordered[0]]
     if "Rows" not in first:
-        raise UnreadableError(f"cannot read {source}: it holds no image, or is truncated")
+        raise UnreadableError(f"cannot read {source}: it holds no image")
     if "MOSAIC" in (first.get("ImageType") or ()):
         warnings.warn(f"{source} is a mosaic and is read as 2-D: convert it to NIfTI", stacklevel=2)
     frames = [frame for path in ordered for frame in _frames(path, headers[path])]

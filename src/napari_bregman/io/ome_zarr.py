@@ -122,6 +122,7 @@ def create_level(
         dtype=dtype,
         chunks=tuple(chunks),
         fill_value=0,
+        overwrite=True,
         **options,
     )
 

@@ -1,0 +1,71 @@
+"""What to do with each file."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from ..pipeline.api import plan
+from ..pipeline.job import Job
+from ..pipeline.recipe import Recipe
+from .sources import in_memory_if_small
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Request:
+    """The arguments of `denoise`, or a `recipe` in place of the first five, and how to write.
+
+    `axes`, `spacing` and `unit` replace each file's own. `also_read` names the other files
+    that the settings came from, so that no output takes their place.
+    """
+
+    noise: Any = "auto"
+    method: Any = "auto"
+    strength: float = 1.0
+    psf: Any = None
+    slicewise: bool = False
+    recipe: Recipe | None = None
+    refit: bool = False
+    axes: str | None = None
+    spacing: tuple[float, ...] | None = None
+    unit: str | None = None
+    mask: Path | None = None
+    residual: bool = False
+    keep_type: bool = False
+    overwrite: bool = False
+    also_read: tuple[Path, ...] = ()
+
+    def open(self, source: Path, series: int = 0) -> io.Image:
+        """The image, with the axes and spacing that will be used."""
+        image = io.read(source, series=series)
+        axes = self.axes or image.axes
+        if axes is None and self.recipe and len(self.recipe.axes) == len(image.data.shape):
+            axes = self.recipe.axes
+        return image.relabelled(axes, self.spacing, self.unit)
+
+    def job_for(self, image: io.Image) -> tuple[Recipe, Job]:
+        """Estimate what is left open, from the image's data."""
+        blurred = (self.recipe.psf if self.recipe else self.psf) is not None
+        spacing = image.spacing_in_microns if blurred else image.spacing
+        mask = in_memory_if_small(io.read(self.mask).data) if self.mask else None
+        if self.recipe is None:
+            recipe = plan(
+                image.data,
+                self.noise,
+                self.method,
+                strength=self.strength,
+                axes=image.axes,
+                spacing=spacing,
+                psf=self.psf,
+                mask=mask,
+                slicewise=self.slicewise,
+            )
+        elif self.refit:
+            recipe = self.recipe._refitted(image.data, image.axes, spacing)
+        else:
+            recipe = self.recipe
+        job = Job(recipe, image.data, axes=image.axes, spacing=spacing, mask=mask)
+        if recipe is self.recipe:
+            job.check_data()
+            recipe = replace(recipe, axes=job.work.layout.axes, spacing=job.work.layout.spacing)
+        return recipe, job

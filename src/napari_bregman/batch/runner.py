@@ -1,0 +1,79 @@
+"""Many files, where one that fails does not stop the rest."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from ..messages import one_line
+from .items import Item
+from .report import Outcome, write_report
+from .request import Request
+from .single import finished_recipe, residual_path, run_file
+from .tiles import Progress
+
+
+class _Stopped(BaseException):
+    """Carries an exception from the caller's `progress` past the handling of bad files."""
+
+
+def run_batch(
+    items: Sequence[Item],
+    request: Request,
+    *,
+    report: Path | None = None,
+    progress: Progress = lambda fraction: None,
+    on_outcome: Callable[[Outcome], None] = lambda outcome: None,
+) -> list[Outcome]:
+    """Restore every item that is not finished yet, keeping the CSV file `report` up to date.
+
+    `progress` gets the fraction of the whole batch; an exception raised in it stops the batch.
+    """
+
+    def advance(number: int, fraction: float) -> None:
+        try:
+            progress((number + fraction) / len(items))
+        except Exception as error:
+            raise _Stopped(error) from None
+
+    taken = {item.source.resolve() for item in items}
+    outcomes: list[Outcome] = []
+    try:
+        for number, item in enumerate(items):
+            advance(number, 0.0)
+            outcomes.append(_attempt(item, request, taken, partial(advance, number)))
+            if report is not None:
+                report.parent.mkdir(parents=True, exist_ok=True)
+                write_report(report, outcomes)
+            on_outcome(outcomes[-1])
+    except _Stopped as stop:
+        raise stop.args[0] from None
+    progress(1.0)
+    return outcomes
+
+
+def _attempt(item: Item, request: Request, taken: set[Path], progress: Progress) -> Outcome:
+    """`taken` holds the batch's inputs, and gains each output, so that none is written twice."""
+    start = time.monotonic()
+    try:
+        for path in (item.output, *([residual_path(item.output)] if request.residual else [])):
+            if path.resolve() in taken:
+                raise ValueError(f"{path} is an input, or another's output: use another folder")
+            taken.add(path.resolve())
+        if item.output.exists() and not request.overwrite:
+            if recipe := finished_recipe(item, request):
+                return Outcome(item, "skipped", recipe)
+            raise FileExistsError(
+                f"{item.output} exists, made from another input or with other settings: "
+                "use another folder, or pass --overwrite"
+            )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            recipe = run_file(item, request, progress)
+    except Exception as error:
+        return Outcome(item, "failed", None, one_line(error), time.monotonic() - start)
+    notes = dict.fromkeys(
+        one_line(w.message) for w in caught if issubclass(w.category, UserWarning)
+    )
+    return Outcome(item, "done", recipe, "; ".join(notes), time.monotonic() - start)

@@ -1,0 +1,49 @@
+"""Short digests that tell whether earlier work was done on the same input, in the same way."""
+
+import dataclasses
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_SAMPLE_BYTES = 1 << 16
+_SAMPLED_FILES = 64
+
+
+def signature(*values: Any) -> str:
+    """A digest of settings, arrays and files. A file counts by its content, wherever it lies."""
+    return hashlib.sha256(json.dumps(values, default=_plain).encode()).hexdigest()[:32]
+
+
+def last_change(path: Path) -> int:
+    return max((file.stat().st_mtime_ns for file in _files(path)), default=0)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        files = _files(value)
+        sampled = files[:: len(files) // _SAMPLED_FILES + 1]
+        return [[file.stat().st_size for file in files], list(map(_sample, sampled))]
+    if dataclasses.is_dataclass(value):
+        fields = (field.name for field in dataclasses.fields(value) if field.compare)
+        return [type(value).__name__, {name: getattr(value, name) for name in fields}]
+    array = np.asarray(value)
+    return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return sorted(file for file in path.rglob("*") if file.is_file() and file.name != ".DS_Store")
+
+
+def _sample(path: Path) -> str:
+    """Noise makes any two images differ in any piece, so a few pieces stand for the file."""
+    digest, size = hashlib.sha256(), path.stat().st_size
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // 16, _SAMPLE_BYTES)):
+            file.seek(start)
+            digest.update(file.read(_SAMPLE_BYTES))
+    return digest.hexdigest()

@@ -1,0 +1,176 @@
+"""One image from file to file, in bounded memory, resuming what an earlier run left."""
+
+import json
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from ..io import formats, writing
+from ..io.staging import Staging, check_not_input
+from ..pipeline.inputs import result_type
+from ..pipeline.job import Job
+from ..pipeline.recipe import Recipe
+from ..version import __version__
+from . import sources, tiles
+from .items import Item
+from .request import Request
+from .signatures import last_change, signature
+
+_COMPRESSED_SHARE = 0.5  # of its size in memory, that a Zarr array is taken to need at least
+
+
+def run_file(
+    item: Item,
+    request: Request,
+    progress: tiles.Progress = lambda fraction: None,
+    on_plan: Callable[[io.Image, Recipe], None] = lambda image, recipe: None,
+) -> Recipe:
+    """Restore `item`, and return the recipe that was used. `on_plan` hears it before the work."""
+    image = request.open(item.source, item.series)
+    expected = _expected_result(image)
+    _check_outputs(item, request, image, expected)
+    on_disk = _is_zarr(item.output) or sources.size_of(expected.data) > sources.MEMORY_BYTES
+    staging, mark = Staging(item.output), _signature(item, request)
+    blocks = staging.folder / "blocks"
+    try:
+        _claim(staging, signature(mark, last_change(item.source), __version__))
+        _check_room(staging, request, image, expected, on_disk)
+        data = sources.tile_friendly(image, staging.folder / "input", lambda: progress(0.0))
+        image = replace(image, data=data)
+        recipe, job = request.job_for(image)
+        on_plan(image, recipe)
+        if on_disk:
+            _drop_unless_same(blocks, signature(recipe, job.chunks))
+            values: Any = tiles.compute_on_disk(job, expected, blocks, progress)
+        else:
+            values = tiles.compute_in_memory(job, progress)
+        result = replace(expected, data=values)
+        if request.residual:
+            residual = replace(result, data=_Residual(job, values))
+            writing.stage_image(staging, residual_path(item.output), residual, keep_type=False)
+        writing.stage_side_files(staging, result, recipe)
+        _note_source(staging.files / io.recipe_path(item.output).name, item, mark)
+        movable = blocks if on_disk else None
+        writing.stage_image(
+            staging, item.output, result, keep_type=request.keep_type, movable=movable
+        )
+        staging.publish()
+    except BaseException:
+        record = tiles.record_path(blocks)
+        resumable = record.is_file() and any(record.read_bytes())
+        shutil.rmtree(staging.files if resumable else staging.folder, ignore_errors=True)
+        raise
+    return recipe
+
+
+def finished_recipe(item: Item, request: Request) -> Recipe | None:
+    """The output's recipe, if the output is there and was made from this input in this way."""
+    path = io.recipe_path(item.output)
+    try:
+        noted = json.loads(path.read_bytes())["source"]["signature"]
+        same = item.output.exists() and noted == _signature(item, request)
+        return Recipe.load(path) if same else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def residual_path(output: Path) -> Path:
+    stem, suffix = io.split_suffix(output)
+    return output.with_name(f"{stem}_residual{'.tif' if suffix == '.png' else suffix}")
+
+
+@dataclass(frozen=True)
+class _Residual:
+    """The input less the result, worked out for the piece that is asked for."""
+
+    job: Job
+    result: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.job.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.job.dtype
+
+    def __getitem__(self, region: Any) -> np.ndarray:
+        return (self.job.image[region] - self.result[region]).astype(self.dtype, copy=False)
+
+
+def _is_zarr(path: Path) -> bool:
+    return io.split_suffix(path)[1] in formats.ZARR
+
+
+def _expected_result(image: io.Image) -> io.Image:
+    """The result's shape, type and metadata, with no memory behind it."""
+    kept = [
+        (axis, n) for axis, n in zip(image.letters, image.data.shape, strict=True) if axis != "K"
+    ]
+    axes, shape = zip(*kept, strict=True)
+    zero = np.zeros((), result_type(image.data.dtype))
+    data = np.broadcast_to(zero.real if "K" in image.letters else zero, shape)
+    return replace(image, data=data, axes="".join(axes), levels=())
+
+
+def _check_outputs(item: Item, request: Request, image: io.Image, expected: io.Image) -> None:
+    outputs = {item.output: request.keep_type}
+    if request.residual:
+        if image.letters != expected.letters:
+            raise ValueError("there is no residual when coils are combined: leave out --residual")
+        outputs[residual_path(item.output)] = False
+    for path, keep_type in outputs.items():
+        check_not_input(path, [*request.also_read, *filter(None, [request.mask])])
+        writing.check_output(path, expected, overwrite=request.overwrite, keep_type=keep_type)
+
+
+def _check_room(
+    staging: Staging, request: Request, image: io.Image, expected: io.Image, on_disk: bool
+) -> None:
+    size = sources.size_of(expected.data)
+    packed = _is_zarr(staging.output) or staging.output.suffix.lower() in (".gz", ".png")
+    needed = size * (1 + request.residual) * (_COMPRESSED_SHARE if packed else 1)
+    if on_disk and not _is_zarr(staging.output):
+        needed += size * _COMPRESSED_SHARE
+    if sources.needs_copy(image):
+        needed += sources.size_of(image.data) * _COMPRESSED_SHARE
+    earlier = sum(file.stat().st_size for file in staging.folder.rglob("*"))
+    free = shutil.disk_usage(staging.folder).free
+    if needed - earlier > free:
+        raise ValueError(
+            f"{staging.output} needs about {needed / 1e9:,.1f} GB of disk and {free / 1e9:,.1f} GB "
+            "are free: write it to another disk"
+        )
+
+
+def _signature(item: Item, request: Request) -> str:
+    return signature(item.source, item.series, replace(request, overwrite=False, also_read=()))
+
+
+def _note_source(path: Path, item: Item, mark: str) -> None:
+    source = {"source": {"name": item.source.name, "signature": mark}}
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | source, indent=1) + "\n")
+
+
+def _claim(staging: Staging, mark: str) -> None:
+    """Keep what an interrupted run left only if it had the same input and settings."""
+    if not _marked(staging.folder / "run", mark):
+        staging.discard()
+    staging.clear_files()
+    (staging.folder / "run").write_text(mark)
+
+
+def _drop_unless_same(blocks: Path, mark: str) -> None:
+    """Another machine may estimate the noise a rounding apart, and tiles must not be mixed."""
+    if not _marked(blocks.with_suffix(".plan"), mark):
+        tiles.record_path(blocks).unlink(missing_ok=True)
+        blocks.with_suffix(".plan").write_text(mark)
+
+
+def _marked(path: Path, mark: str) -> bool:
+    return path.is_file() and path.read_text() == mark

@@ -1,0 +1,36 @@
+"""The `bregman` command. Only the chosen subcommand is imported, so that help comes at once."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from .parser import build_parser
+from .printing import complain, warn
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # legacy code pages have no σ
+    try:
+        options = build_parser().parse_args(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *details: warn(message)  # type: ignore[assignment,misc]
+            succeeded = import_module(f".{options.command}", __name__).run(options)
+    except KeyboardInterrupt:
+        complain("interrupted; the same command carries on from here")
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `bregman methods | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except Exception as error:
+        if os.environ.get("BREGMAN_DEBUG"):
+            raise
+        complain(error)
+        return BAD_INPUT
+    return 0 if succeeded else BAD_INPUT

@@ -1,0 +1,159 @@
+"""`bregman denoise`."""
+
+import os
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import dask.config
+
+from .. import batch, io
+from ..batch.items import expand_patterns
+from ..io.writing import output_suffix
+from ..pipeline import inputs
+from ..pipeline.recipe import Recipe
+from .printing import complain, geometry, print_channels, progress_bar, warn
+from .specs import Specs, parse_spacing
+
+_IN_A_RECIPE = ("noise", "method", "psf", "slicewise")
+_CONNECT_SECONDS = 10
+
+
+def run(options: Namespace) -> bool:
+    request, output = _request(options), Path(options.output).expanduser()
+    sources = list(expand_patterns(options.inputs))
+    if _names_a_folder(options.output, output):
+        if output.is_file():
+            raise ValueError(f"{output} is a file, and not a folder for the results")
+        items = batch.find_items(sources, output, suffix=options.format, stack=options.stack)
+        if options.series is not None:
+            items = [item for item in items if item.series == options.series - 1]
+            if not items:
+                raise ValueError(f"no input has an image number {options.series}")
+        with _scheduler(options.scheduler):
+            return _run_many(items, request, output / batch.REPORT_NAME)
+    if len(sources) > 1:
+        raise ValueError(f"{len(sources)} inputs need a folder for the results, not {output}")
+    output_suffix(output)
+    if options.format:
+        raise ValueError(f"--format is for a folder of results; {output} names its own")
+    item = batch.Item(sources[0], output, 0 if options.series is None else options.series - 1)
+    with _scheduler(options.scheduler):
+        _run_one(item, request, series_chosen=options.series is not None)
+    return True
+
+
+def _names_a_folder(text: str, path: Path) -> bool:
+    if io.split_suffix(path)[1]:
+        return False
+    return path.is_dir() or text.endswith(("/", os.sep)) or not path.suffix[1:].isalpha()
+
+
+def _request(options: Namespace) -> batch.Request:
+    spacing, unit = parse_spacing(options.spacing)
+    specs = Specs()
+    strength = inputs.as_strength(1.0 if options.strength is None else options.strength)
+    recipe = None
+    if options.recipe:
+        if given := [name for name in _IN_A_RECIPE if getattr(options, name) is not None]:
+            raise ValueError(f"the recipe sets --{given[0]}: give one or the other")
+        recipe = Recipe.load(options.recipe.expanduser())
+        if options.strength is not None:
+            recipe = replace(recipe, strength=strength)
+    elif options.refit:
+        raise ValueError("--refit needs --recipe; without one, each input is estimated anyway")
+    psf = specs.psf(options.psf)
+    return batch.Request(
+        noise=specs.noise(options.noise),
+        method=inputs.as_method(specs.method(options.method), blurred=psf is not None),
+        strength=strength,
+        psf=psf,
+        slicewise=bool(options.slicewise),
+        recipe=recipe,
+        refit=options.refit,
+        axes=options.axes,
+        spacing=spacing,
+        unit=unit,
+        mask=options.mask and io.read(options.mask).path,
+        residual=options.residual,
+        keep_type=options.keep_type,
+        overwrite=options.overwrite,
+        also_read=tuple(specs.files),
+    )
+
+
+@contextmanager
+def _scheduler(name: str | None) -> Iterator[None]:
+    if name in (None, "threads"):
+        yield
+    elif name in ("sync", "synchronous"):
+        with dask.config.set(scheduler="sync"):
+            yield
+    else:
+        with _connect(name):
+            yield
+
+
+def _connect(address: str) -> AbstractContextManager:
+    in_file = Path(address).is_file()
+    if not in_file and ":" not in address:
+        raise ValueError(
+            f"--scheduler takes threads, sync, a scheduler file or an address such as "
+            f"tcp://127.0.0.1:8786, not {address!r}"
+        )
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "a cluster needs the 'cluster' extra: "
+            'run pip install ".[cluster]" in the napari-bregman folder'
+        ) from None
+    place = {"scheduler_file" if in_file else "address": address}
+    try:
+        return Client(**place, timeout=_CONNECT_SECONDS)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}") from None
+
+
+def _describe(recipe: Recipe) -> list[str]:
+    return [f"{each.noise.describe()}; method {each.method.name}" for each in recipe.channels]
+
+
+def _run_one(item: batch.Item, request: batch.Request, series_chosen: bool) -> None:
+    def announce(image: io.Image, recipe: Recipe) -> None:
+        print(f"{item.source}: {geometry(image)}")
+        print_channels(_describe(recipe), image.channel_names)
+        if image.series_count > 1 and not series_chosen:
+            warn(
+                f"this is the first of {image.series_count} images in {item.source}: "
+                "choose with --series, or name a folder as OUT for all"
+            )
+
+    with progress_bar() as progress:
+        batch.run_file(item, request, progress, announce)
+    print(f"wrote {item.output}")
+
+
+def _run_many(items: list[batch.Item], request: batch.Request, report: Path) -> bool:
+    def announce(outcome: batch.Outcome) -> None:
+        source, message = outcome.item.source, outcome.message
+        if outcome.recipe is None:
+            complain(message if source.name in message else f"{source}: {message}")
+        elif outcome.status == "skipped":
+            print(f"{source}: already finished", flush=True)
+        else:
+            print(f"{source}: axes {outcome.recipe.axes}, wrote {outcome.item.output}")
+            print_channels(_describe(outcome.recipe))
+            if message:
+                warn(f"{source}: {message}")
+
+    with progress_bar() as progress:
+        outcomes = batch.run_batch(
+            items, request, report=report, progress=progress, on_outcome=announce
+        )
+    counts = Counter(outcome.status for outcome in outcomes)
+    print(", ".join(f"{count} {status}" for status, count in counts.items()) + f"; see {report}")
+    return not counts["failed"]

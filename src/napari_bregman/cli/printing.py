@@ -1,0 +1,64 @@
+"""What the commands say. Results go to standard output, and all else to standard error."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from ..messages import one_line
+
+if TYPE_CHECKING:
+    from ..io import Image
+
+
+def complain(problem: object) -> None:
+    print(f"bregman: {one_line(problem)}", file=sys.stderr)
+
+
+def warn(message: object) -> None:
+    complain(f"warning: {one_line(message)}")
+
+
+def geometry(image: "Image") -> str:
+    shape = " x ".join(map(str, image.data.shape))
+    text = f"{shape} {image.stored_dtype or image.data.dtype}, axes {image.letters}"
+    if image.spacing is None:
+        return f"{text}, no spacing"
+    text += f", spacing {' x '.join(f'{size:.4g}' for size in image.spacing)} {image.unit or ''}"
+    sized = zip(image.letters, image.data.shape, strict=True)
+    guessed = [
+        axis for axis, n in sized if axis in "ZYX" and n > 1 and axis not in image.voxel_size
+    ]
+    return text.rstrip() + (f" ({', '.join(guessed)} assumed)" if guessed else "")
+
+
+def print_channels(descriptions: Sequence[str], names: Sequence[str] = ()) -> None:
+    if len(names) != len(descriptions):
+        names = [""] * len(descriptions)
+    for number, (text, name) in enumerate(zip(descriptions, names, strict=True), 1):
+        label = f"{name or f'channel {number}'}: " if len(descriptions) > 1 else ""
+        print(f"  {label}{text}", flush=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None]]:
+    """A function of the fraction done, which draws a bar with the time left on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda fraction: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        speed_estimate_period=600,
+        redirect_stdout=sys.stdout.isatty(),
+    )
+    with bar:
+        task = bar.add_task("", total=1.0)
+        yield lambda fraction: bar.update(task, completed=fraction)

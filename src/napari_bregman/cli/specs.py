@@ -1,0 +1,108 @@
+"""From text such as ``chi:coils=8`` to settings, by the fields of their class."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from .. import io
+from ..io.image import MICRONS, unit_symbol
+from ..methods.catalogue import CATALOGUE
+from ..noise import FAMILIES
+from ..operators.psf import PSFS
+
+_WORDS = {
+    **dict.fromkeys(("true", "yes", "on"), True),
+    **dict.fromkeys(("false", "no", "off"), False),
+    "none": None,
+}
+
+
+def settings_of(kind: type) -> dict[str, dataclasses.Field]:
+    """The fields that users may set."""
+    return {field.name: field for field in dataclasses.fields(kind) if "help" in field.metadata}
+
+
+def parse_spacing(text: str | None) -> tuple[tuple[float, ...] | None, str | None]:
+    """The sizes, and the unit that follows them if there is one."""
+    if text is None:
+        return None, None
+    numbers, name = re.fullmatch(r"(.*?)([^\d.]*)", text.strip(), re.DOTALL).groups()  # type: ignore[union-attr]
+    try:
+        sizes = tuple(map(float, re.split(r"\s*[,x×]\s*|\s+", numbers)))
+    except ValueError:
+        sizes = ()
+    if not sizes or (name and unit_symbol(name) not in MICRONS):
+        raise ValueError(f"--spacing takes sizes such as 2,1,1 or 0.3,0.1,0.1um, not {text!r}")
+    return sizes, unit_symbol(name)
+
+
+class Specs:
+    """Parses options, and remembers the `files` that they named."""
+
+    def __init__(self) -> None:
+        self.files: list[Path] = []
+
+    def noise(self, texts: Sequence[str] | None) -> Any:
+        if not texts or [text.lower() for text in texts] == ["auto"]:
+            return "auto"
+        models = tuple(self._settings(text, FAMILIES, "noise") for text in texts)
+        return models if len(models) > 1 else models[0]
+
+    def method(self, text: str | None) -> Any:
+        return self._settings(text or "auto", CATALOGUE, "method")
+
+    def psf(self, texts: Sequence[str] | None) -> Any:
+        blurs = tuple(map(self._psf, texts or ()))
+        return blurs if len(blurs) > 1 else next(iter(blurs), None)
+
+    def _psf(self, text: str) -> Any:
+        name, _, rest = text.partition(":")
+        if name.lower() == "kernel":
+            return np.asarray(self.image(rest).data)
+        if name.lower() in PSFS:
+            return self._settings(text, PSFS, "PSF")
+        bead = self.image(text)
+        return PSFS["bead"](image=np.asarray(bead.data), spacing=bead.spacing_in_microns)  # type: ignore[call-arg]
+
+    def image(self, name: str) -> io.Image:
+        path = Path(name).expanduser()
+        self.files.append(path)
+        return io.Image(np.load(path)) if path.suffix.lower() == ".npy" else io.read(path)
+
+    def _settings(self, text: str, kinds: Mapping[str, type], what: str) -> Any:
+        name, _, rest = text.partition(":")
+        kind = kinds.get(name := name.strip().lower())
+        if kind is None:
+            raise ValueError(f"unknown {what} {name!r}; choose from {', '.join(kinds)}")
+        fields, hints, values = settings_of(kind), get_type_hints(kind), {}
+        # A comma inside a value, as in sigma=2,1,1, is not followed by a name and a sign.
+        for pair in filter(None, re.split(r",\s*(?=[\w-]+\s*=)", rest.strip())):
+            key, sign, value = (part.strip() for part in pair.partition("="))
+            key = key.lower().replace("-", "_")
+            if not sign or key not in fields:
+                raise ValueError(
+                    f"{name} takes settings as {name}:NAME=VALUE, not {pair!r}; "
+                    f"the names are {', '.join(fields) or 'none'}"
+                )
+            values[key] = self._value(value, hints[key], fields[key].metadata["choices"])
+        return kind(**values)
+
+    def _value(self, text: str, hint: Any, choices: Any) -> Any:
+        """The value that `text` most likely means. The settings' own checks judge it."""
+        if text in (choices or ()):
+            return text
+        if text.lower() in _WORDS:
+            return _WORDS[text.lower()]
+        if bool in (hint, *get_args(hint)) and text in ("0", "1"):
+            return text == "1"
+        for parse in (int, float, lambda text: tuple(json.loads(f"[{text.strip('()')}]"))):
+            try:
+                return parse(re.sub(r"(?<!\d)\.(?=\d)", "0.", text))  # type: ignore[operator]
+            except ValueError:
+                continue
+        return np.asarray(self.image(text).data) if "ndarray" in str(hint) else text

@@ -1,0 +1,102 @@
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from napari_bregman import batch, io
+
+QUICK = "--method tv --noise poisson:offset=0,read_noise=0"
+
+
+def report(folder="out"):
+    with open(Path(folder, batch.REPORT_NAME), encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_bad_file_sets_the_exit_code_and_a_rerun_does_only_what_is_left(bregman, photons):
+    photons("raw/a 2.TIF", gain=2)
+    photons("raw/é 10.nii", gain=8)
+    Path("raw/b.tif").touch()
+    Path("raw/notes.txt").write_text("not an image")
+    [line] = bregman(f"denoise raw out {QUICK}", code=2).err.splitlines()
+    assert "b.tif: it is empty" in line
+    rows = {Path(row["input"]).name: row for row in report()}
+    assert [rows[name]["status"] for name in sorted(rows)] == ["done", "failed", "done"]
+    assert float(rows["é 10.nii"]["gain"]) == pytest.approx(8, rel=0.2)
+
+    written = Path("out/a 2.tif").stat().st_mtime_ns
+    photons("raw/b.tif")
+    assert "1 done" in bregman(f"denoise raw out {QUICK}").out
+    assert Path("out/a 2.tif").stat().st_mtime_ns == written
+    assert (report()[0]["status"], report()[0]["gain"]) == ("skipped", rows["a 2.TIF"]["gain"])
+
+
+def test_an_output_of_other_settings_or_another_input_is_not_taken_as_finished(bregman, photons):
+    photons("monday/a.tif")
+    photons("tuesday/a.tif")
+    bregman(f"denoise monday out {QUICK}")
+    first = Path("out/a.tif").read_bytes()
+    assert "--overwrite" in bregman(f"denoise monday out {QUICK} --strength 2", code=2).err
+    assert "--overwrite" in bregman(f"denoise tuesday out {QUICK}", code=2).err
+    shutil.move("monday", "moved")
+    assert "1 skipped" in bregman(f"denoise moved out {QUICK}").out
+    assert Path("out/a.tif").read_bytes() == first
+    bregman(f"denoise tuesday out {QUICK} --overwrite")
+    assert Path("out/a.tif").read_bytes() != first
+
+
+def test_inputs_of_one_name_get_distinct_outputs(bregman, photons):
+    for name in ("s1/scan.tif", "s2/scan.tif", "s2/scan.png", "s2/other.png"):
+        photons(name)
+    bregman(f"denoise s*/* out --format nii {QUICK}")
+    written = {path.relative_to("out").as_posix() for path in Path("out").rglob("*.nii")}
+    assert written == {"s1/scan.nii", "s2/scan_tif.nii", "s2/scan_png.nii", "other.nii"}
+
+
+def test_no_input_of_a_batch_is_overwritten(bregman, photons):
+    photons("raw/a.tif")
+    photons("raw/a_residual.tif")
+    before = {path: path.read_bytes() for path in Path("raw").iterdir()}
+    bregman(f"denoise raw raw --overwrite --residual {QUICK}", code=2)
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_folder_of_planes_is_one_image_when_asked(bregman, photons):
+    for z in range(5):
+        photons(f"cell/z{z}.tif", (16, 24))
+    bregman(f"denoise cell one.tif {QUICK}")
+    bregman(f"denoise cell out --stack {QUICK}")
+    assert tifffile.imread("one.tif").shape == (5, 16, 24)
+    np.testing.assert_array_equal(tifffile.imread("out/cell.ome.tif"), tifffile.imread("one.tif"))
+
+
+def test_every_image_of_a_file_is_restored(bregman, rng):
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        for rows in (20, 30):
+            file.write(rng.poisson(30, (rows, 24)).astype(np.uint8))
+    assert "first of 2" in bregman(f"denoise two.ome.tif a.tif {QUICK}").err
+    bregman(f"denoise two.ome.tif out {QUICK}")
+    assert [len(io.read(f"out/two{n}.ome.tif").data) for n in ("", "_2")] == [20, 30]
+
+
+def test_a_name_is_no_formula_in_the_report(bregman, photons):
+    photons("=SUM(1,2).tif")
+    bregman(f"denoise =SUM(1,2).tif out {QUICK}")
+    assert report()[0]["input"] == "'=SUM(1,2).tif"
+
+
+def test_an_exception_from_progress_stops_the_whole_batch(tmp_path, photons):
+    for name in "abc":
+        photons(f"raw/{name}.tif")
+
+    def cancel_in_the_second(fraction):
+        if fraction > 0.4:
+            raise TimeoutError
+
+    items = batch.find_items([tmp_path / "raw"], tmp_path / "out")
+    with pytest.raises(TimeoutError):
+        batch.run_batch(items, batch.Request(method="tv"), progress=cancel_in_the_second)
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"a.tif", "a.tif.recipe.json"}

@@ -1,0 +1,151 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+
+from napari_bregman import Chi, Gaussian, Poisson, Recipe, denoise, io, methods
+from napari_bregman.cli.specs import Specs, parse_spacing
+
+
+def test_help_imports_nothing_heavy():
+    code = (
+        "import sys; from napari_bregman.cli import build_parser; build_parser().format_help();"
+        "print(*{'numpy', 'numba', 'dask', 'napari'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+def test_the_command_gives_what_the_function_gives(bregman, photons):
+    sizes = {"Z": 0.6, "Y": 0.2, "X": 0.2}
+    values = photons("in.tif", (6, 32, 40), "ZYX", voxel_size=sizes, unit="µm")
+    run = bregman(
+        "denoise in.tif out.tif --noise poisson:gain=4 --method tv:max-iter=40 --residual"
+    )
+    expected = denoise(values, Poisson(gain=4), methods.TV(max_iter=40), spacing=(0.6, 0.2, 0.2))
+    np.testing.assert_array_equal(tifffile.imread("out.tif"), expected)
+    np.testing.assert_array_equal(tifffile.imread("out_residual.tif"), values - expected)
+    np.testing.assert_array_equal(Recipe.load("out.tif.recipe.json").run(values), expected)
+    assert "axes ZYX, spacing 0.6 x 0.2 x 0.2 µm" in run.out
+
+
+def test_axes_spacing_strength_and_mask_can_be_given(bregman, photons):
+    values = photons("in.tif", (5, 32, 40), "ZYX")
+    mask = np.arange(40) < np.full((32, 1), 20)
+    tifffile.imwrite("mask.tif", mask.astype(np.uint8))
+    options = "--axes cyx --spacing 2,1nm --strength 2 --mask mask.tif --method tv"
+    bregman(f"denoise in.tif out.ome.tif {options}")
+    result = io.read("out.ome.tif")
+    assert (result.axes, result.spacing, result.unit) == ("CYX", (2, 1), "nm")
+    expected = denoise(values, method="tv", axes="CYX", spacing=(2, 1), strength=2, mask=mask)
+    np.testing.assert_array_equal(result.data, expected)
+
+
+def test_png_is_rounded_to_the_inputs_type(bregman, photons):
+    values = photons("Größe 1.PNG")
+    bregman("denoise --method tv", "Größe 1.PNG", "out.png")
+    result = np.asarray(PIL.Image.open("out.png"))
+    assert result.dtype == np.uint16
+    np.testing.assert_array_equal(result, np.rint(denoise(values, method="tv")))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_recipe_is_replayed_or_refitted(bregman, photons, encoding):
+    photons("first.tif", gain=2)
+    photons("second.tif", gain=8)
+    bregman("denoise first.tif a.tif --noise poisson:offset=0,read_noise=0 --method tv")
+    text = Path("a.tif.recipe.json").read_text()
+    Path("mine.json").write_text(text, encoding, newline="\r\n")
+    bregman("denoise second.tif b.tif --recipe mine.json")
+    bregman("denoise second.tif c.tif --recipe mine.json --refit")
+    gains = [Recipe.load(f"{name}.tif.recipe.json").channels[0].noise.gain for name in "bc"]
+    assert gains == pytest.approx([2, 8], rel=0.2)
+
+
+def test_estimate_prints_each_channels_noise(bregman, photons):
+    photons("in.tif", (2, 96, 96), "CYX", channel_names=("DAPI", "GFP"))
+    assert "GFP: Photon noise" in bregman("estimate in.tif --noise poisson").out
+    found = json.loads(bregman("estimate in.tif --json --noise poisson:offset=0").out)
+    assert found["axes"] == "CYX"
+    assert [each["gain"] for each in found["channels"]] == pytest.approx([4, 4], rel=0.15)
+
+
+def test_every_method_is_listed_and_explained(bregman):
+    listing = bregman("methods").out
+    for name in methods.available():
+        assert f"\n  {name} " in listing
+        assert f"--method {name}" in bregman("methods", name).out
+    assert "coils" in bregman("methods chi").out
+
+
+def test_settings_follow_a_colon(tmp_path):
+    specs = Specs()
+    assert specs.noise(["chi:coils=8, sigma=.5"]) == Chi(coils=8, sigma=0.5)
+    assert specs.noise(["Gaussian", "poisson"]) == (Gaussian(), Poisson())
+    assert specs.noise(["gaussian:correlation=.3,0.1,sigma=2"]).correlation == (0.3, 0.1)
+    assert specs.method("tv:debias=no,weight=2e-1") == methods.TV(debias=False, weight=0.2)
+    tifffile.imwrite(tmp_path / "map 0.5.tif", np.full((4, 5), 3.0))
+    model = specs.noise([f"chi:sigma={tmp_path / 'map 0.5.tif'},coils=2"])
+    assert model == Chi(sigma=np.full((4, 5), 3.0), coils=2)
+    assert parse_spacing("0.3 x 0.1 x 1e-1 um") == ((0.3, 0.1, 0.1), "µm")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ("", "COMMAND"),
+        ("denoise in.tif", "OUT"),
+        ("denoise absent.tif out.tif", "absent.tif: No such file"),
+        ("denoise junk.tif out.tif", "junk.tif"),
+        ("denoise *.czi out/", "no image matches"),
+        ("denoise in.tif in.tif --overwrite", "would change the input"),
+        ("denoise in.tif mask.tif --mask mask.tif --overwrite", "would change the input"),
+        ("denoise in.tif junk.tif", "--overwrite"),
+        ("denoise in.tif mask.tif out.tif", "need a folder"),
+        ("denoise in.tif out.jpg", ".tif"),
+        ("denoise in.tif out.png", "PNG holds one plane"),
+        ("denoise in.tif out/ --format gif", "choose tif"),
+        ("denoise in.tif out.tif --noise pink", "choose from"),
+        ("denoise in.tif out.tif --noise chi:colis=8", "coils"),
+        ("denoise in.tif out.tif --noise chi:coils=many", "must be float"),
+        ("denoise in.tif out.tif --method best", "tv"),
+        ("denoise in.tif out.tif --method tv:weight=-1", "weight"),
+        ("denoise in.tif out.tif --strength nan", "strength"),
+        ("denoise in.tif out.tif --axes YX", "one letter for each axis"),
+        ("denoise in.tif out.tif --spacing 1,2", "Z, Y, X"),
+        ("denoise in.tif out.tif --spacing wide", "2,1,1"),
+        ("denoise in.tif out.tif --series 2", "holds 1"),
+        ("denoise in.tif out.tif --mask mask.tif", "mask's shape"),
+        ("denoise in.tif out.tif --refit", "--recipe"),
+        ("denoise in.tif out.tif --recipe junk.tif", "not a recipe"),
+        ("denoise in.tif out.tif --recipe newer.json", "upgrade"),
+        ("denoise in.tif out.tif --recipe newer.json --method tv", "one or the other"),
+        ("denoise in.tif out.tif --scheduler fast", "threads"),
+        ("estimate junk.tif", "junk.tif"),
+        ("methods best", "choose from"),
+        ("demo absent.tif", "No such file"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_nothing(bregman, photons, arguments, advice):
+    photons("in.tif", (5, 16, 16), "ZYX")
+    photons("mask.tif", (7, 7))
+    Path("junk.tif").write_text("not an image")
+    Path("newer.json").write_text('{"format": 999}')
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    [line] = bregman(arguments, code=2).err.splitlines()
+    assert advice in line
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_demo_without_a_display_draws_before_and_after(bregman, photons, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    photons("in.tif")
+    Path("bregman-demo.png").write_text("an earlier picture")
+    assert "bregman-demo-2.png" in bregman("demo in.tif").out
+    picture = np.asarray(PIL.Image.open("bregman-demo-2.png"), float)[40:, :, 0]
+    before, after = np.array_split(picture.std(axis=0), 2)
+    assert after.mean() < before.mean() / 2
