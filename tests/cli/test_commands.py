@@ -8,7 +8,18 @@ import PIL.Image
 import pytest
 import tifffile
 
-from napari_bregman import Chi, Gaussian, Poisson, Recipe, denoise, io, methods
+from napari_bregman import (
+    BeadPSF,
+    Chi,
+    Gaussian,
+    GaussianPSF,
+    OpticalPSF,
+    Poisson,
+    Recipe,
+    denoise,
+    io,
+    methods,
+)
 from napari_bregman.cli.specs import Specs, parse_spacing
 
 
@@ -149,3 +160,59 @@ def test_the_demo_without_a_display_draws_before_and_after(bregman, photons, mon
     picture = np.asarray(PIL.Image.open("bregman-demo-2.png"), float)[40:, :, 0]
     before, after = np.array_split(picture.std(axis=0), 2)
     assert after.mean() < before.mean() / 2
+
+
+def test_each_way_of_giving_a_psf(tmp_path):
+    y, x = np.indices((9, 9))
+    spot = np.exp(-((y - 4.0) ** 2 + (x - 3.0) ** 2) / 4).astype(np.float32)
+    path = tmp_path / "bead.tif"
+    io.write(path, io.Image(spot, "YX", {"Y": 50, "X": 50}, "nm"))
+    texts = [str(path), f"bead:{path},spacing=0.1,0.1", "gaussian:fwhm=.6,0.2", "optical:na=1.2"]
+    assert Specs().psf(texts) == (
+        BeadPSF(spot, (0.05, 0.05)),
+        BeadPSF(spot, (0.1, 0.1)),
+        GaussianPSF(fwhm=(0.6, 0.2)),
+        OpticalPSF(na=1.2),
+    )
+    np.testing.assert_array_equal(Specs().psf([f"kernel:{path}"]), spot)
+
+
+@pytest.mark.parametrize(
+    ("option", "psf"),
+    [("gaussian:sigma=150", GaussianPSF(0.15)), ("optical:na=1.2", OpticalPSF(na=1.2))],
+)
+def test_a_psf_fits_a_file_in_nanometres(bregman, photons, option, psf):
+    values = photons("in.tif", voxel_size={"Y": 100, "X": 100}, unit="nm")
+    bregman(f"denoise in.tif out.tif --psf {option} --method tv:max_iter=9")
+    expected = denoise(values, method=methods.TV(max_iter=9), psf=psf, spacing=(0.1, 0.1))
+    np.testing.assert_allclose(tifffile.imread("out.tif"), expected, rtol=1e-4)
+    assert io.read("out.tif").spacing == (100, 100)
+
+
+@pytest.fixture
+def complex_noise(rng):
+    return lambda *shape: 10 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+
+
+def test_magnitude_and_phase_come_back_in_their_own_units(bregman, complex_noise):
+    scan = 100 * np.exp(-1j) + complex_noise(48, 48)
+    phase = np.angle(scan) % (2 * np.pi) * 4096 / (2 * np.pi)
+    phase[0, :2] = 0, 4095
+    io.write("magnitude.nii", io.Image(abs(scan), "YX"))
+    io.write("phase.nii", io.Image(phase.astype(np.int16), "YX"))
+    bregman("denoise magnitude.nii out.nii --phase phase.nii --noise gaussian:sigma=10 --method tv")
+    assert np.median(io.read("out.nii").data.compute()) == pytest.approx(100, abs=1)
+    restored = io.read("out_phase.nii").data.compute()[8:]
+    assert restored.mean() == pytest.approx(4096 * (1 - 1 / (2 * np.pi)), abs=8)
+    assert restored.std() < phase[8:].std() / 3
+
+
+def test_coils_are_combined_away(bregman, complex_noise):
+    coils = (50 + complex_noise(4, 40, 40)).astype(np.complex64)
+    io.write("coils.tif", io.Image(coils, "KYX", {"Y": 2, "X": 1}, "mm"))
+    bregman("denoise coils.tif out.zarr --noise chi:sigma=10 --method tv --residual")
+    result, residual = io.read("out.zarr"), io.read("out_residual.zarr")
+    assert (result.axes, result.spacing) == ("YX", (2, 1))
+    assert np.mean(result.data) == pytest.approx(100, rel=0.02)
+    combined = np.linalg.norm(coils, axis=0)
+    np.testing.assert_allclose(np.add(result.data, residual.data), combined, rtol=1e-5)

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
+from ..operators.psf import BeadPSF, OpticalPSF
 from ..pipeline.api import plan
 from ..pipeline.job import Job
+from ..pipeline.polar import from_polar
 from ..pipeline.recipe import Recipe
 from .sources import in_memory_if_small
 
@@ -30,6 +32,7 @@ class Request:
     spacing: tuple[float, ...] | None = None
     unit: str | None = None
     mask: Path | None = None
+    phase: Path | None = None
     residual: bool = False
     keep_type: bool = False
     overwrite: bool = False
@@ -38,6 +41,9 @@ class Request:
     def open(self, source: Path, series: int = 0) -> io.Image:
         """The image, with the axes and spacing that will be used."""
         image = io.read(source, series=series)
+        if self.phase is not None:
+            phase = in_memory_if_small(io.read(self.phase, series=series).data)
+            image = replace(image, data=from_polar(in_memory_if_small(image.data), phase))
         axes = self.axes or image.axes
         if axes is None and self.recipe and len(self.recipe.axes) == len(image.data.shape):
             axes = self.recipe.axes
@@ -45,8 +51,10 @@ class Request:
 
     def job_for(self, image: io.Image) -> tuple[Recipe, Job]:
         """Estimate what is left open, from the image's data."""
-        blurred = (self.recipe.psf if self.recipe else self.psf) is not None
-        spacing = image.spacing_in_microns if blurred else image.spacing
+        psf = self.recipe.psf if self.recipe else self.psf
+        blurs = psf if isinstance(psf, tuple | list) else [psf]
+        optics = any(isinstance(each, BeadPSF | OpticalPSF) for each in blurs)
+        spacing = image.spacing_in_microns if optics else image.spacing
         mask = in_memory_if_small(io.read(self.mask).data) if self.mask else None
         if self.recipe is None:
             recipe = plan(

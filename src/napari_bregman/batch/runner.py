@@ -8,9 +8,10 @@ from pathlib import Path
 
 from ..messages import one_line
 from .items import Item
+from .outputs import side_path
 from .report import Outcome, write_report
 from .request import Request
-from .single import finished_recipe, residual_path, run_file
+from .single import finished_recipe, run_file
 from .tiles import Progress
 
 
@@ -57,7 +58,10 @@ def _attempt(item: Item, request: Request, taken: set[Path], progress: Progress)
     """`taken` holds the batch's inputs, and gains each output, so that none is written twice."""
     start = time.monotonic()
     try:
-        for path in (item.output, *([residual_path(item.output)] if request.residual else [])):
+        for path in (
+            item.output,
+            *([side_path(item.output, "residual")] if request.residual else []),
+        ):
             if path.resolve() in taken:
                 raise ValueError(f"{path} is an input, or another's output: use another folder")
             taken.add(path.resolve())

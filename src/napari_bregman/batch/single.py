@@ -3,21 +3,18 @@
 import json
 import shutil
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from .. import io
 from ..io import formats, writing
 from ..io.staging import Staging, check_not_input
-from ..pipeline.inputs import result_type
-from ..pipeline.job import Job
 from ..pipeline.recipe import Recipe
 from ..version import __version__
 from . import sources, tiles
 from .items import Item
+from .outputs import expected_result, outputs_of
 from .request import Request
 from .signatures import last_change, signature
 
@@ -32,8 +29,8 @@ def run_file(
 ) -> Recipe:
     """Restore `item`, and return the recipe that was used. `on_plan` hears it before the work."""
     image = request.open(item.source, item.series)
-    expected = _expected_result(image)
-    _check_outputs(item, request, image, expected)
+    expected = expected_result(image)
+    _check_outputs(item, request, outputs_of(expected, item.output, request))
     on_disk = _is_zarr(item.output) or sources.size_of(expected.data) > sources.MEMORY_BYTES
     staging, mark = Staging(item.output), _signature(item, request)
     blocks = staging.folder / "blocks"
@@ -50,15 +47,12 @@ def run_file(
         else:
             values = tiles.compute_in_memory(job, progress)
         result = replace(expected, data=values)
-        if request.residual:
-            residual = replace(result, data=_Residual(job, values))
-            writing.stage_image(staging, residual_path(item.output), residual, keep_type=False)
         writing.stage_side_files(staging, result, recipe)
         _note_source(staging.files / io.recipe_path(item.output).name, item, mark)
-        movable = blocks if on_disk else None
-        writing.stage_image(
-            staging, item.output, result, keep_type=request.keep_type, movable=movable
-        )
+        for path, each in outputs_of(result, item.output, request, job).items():
+            keep_type = request.keep_type and path == item.output
+            movable = blocks if on_disk and each is result else None
+            writing.stage_image(staging, path, each, keep_type=keep_type, movable=movable)
         staging.publish()
     except BaseException:
         record = tiles.record_path(blocks)
@@ -79,54 +73,15 @@ def finished_recipe(item: Item, request: Request) -> Recipe | None:
         return None
 
 
-def residual_path(output: Path) -> Path:
-    stem, suffix = io.split_suffix(output)
-    return output.with_name(f"{stem}_residual{'.tif' if suffix == '.png' else suffix}")
-
-
-@dataclass(frozen=True)
-class _Residual:
-    """The input less the result, worked out for the piece that is asked for."""
-
-    job: Job
-    result: Any
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.job.shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.job.dtype
-
-    def __getitem__(self, region: Any) -> np.ndarray:
-        return (self.job.image[region] - self.result[region]).astype(self.dtype, copy=False)
-
-
 def _is_zarr(path: Path) -> bool:
     return io.split_suffix(path)[1] in formats.ZARR
 
 
-def _expected_result(image: io.Image) -> io.Image:
-    """The result's shape, type and metadata, with no memory behind it."""
-    kept = [
-        (axis, n) for axis, n in zip(image.letters, image.data.shape, strict=True) if axis != "K"
-    ]
-    axes, shape = zip(*kept, strict=True)
-    zero = np.zeros((), result_type(image.data.dtype))
-    data = np.broadcast_to(zero.real if "K" in image.letters else zero, shape)
-    return replace(image, data=data, axes="".join(axes), levels=())
-
-
-def _check_outputs(item: Item, request: Request, image: io.Image, expected: io.Image) -> None:
-    outputs = {item.output: request.keep_type}
-    if request.residual:
-        if image.letters != expected.letters:
-            raise ValueError("there is no residual when coils are combined: leave out --residual")
-        outputs[residual_path(item.output)] = False
-    for path, keep_type in outputs.items():
-        check_not_input(path, [*request.also_read, *filter(None, [request.mask])])
-        writing.check_output(path, expected, overwrite=request.overwrite, keep_type=keep_type)
+def _check_outputs(item: Item, request: Request, outputs: dict[Path, io.Image]) -> None:
+    for path, image in outputs.items():
+        check_not_input(path, filter(None, [*request.also_read, request.mask, request.phase]))
+        keep_type = request.keep_type and path == item.output
+        writing.check_output(path, image, overwrite=request.overwrite, keep_type=keep_type)
 
 
 def _check_room(

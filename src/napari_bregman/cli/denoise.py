@@ -33,6 +33,8 @@ def run(options: Namespace) -> bool:
             items = [item for item in items if item.series == options.series - 1]
             if not items:
                 raise ValueError(f"no input has an image number {options.series}")
+        if options.phase and len(items) > 1:
+            raise ValueError(f"--phase belongs to one image, and there are {len(items)}")
         with _scheduler(options.scheduler):
             return _run_many(items, request, output / batch.REPORT_NAME)
     if len(sources) > 1:
@@ -78,6 +80,7 @@ def _request(options: Namespace) -> batch.Request:
         spacing=spacing,
         unit=unit,
         mask=options.mask and io.read(options.mask).path,
+        phase=options.phase and io.read(options.phase).path,
         residual=options.residual,
         keep_type=options.keep_type,
         overwrite=options.overwrite,

@@ -99,6 +99,7 @@ def _add_input_options(group: Any, batch: bool) -> None:
     add("--series", type=int, metavar="N", help="which image of a file that holds several, from 1")
     if batch:
         add("--spacing", metavar="Z,Y,X", help="voxel size, such as 0.3,0.1,0.1um")
+        add("--phase", type=Path, metavar="FILE", help="the phase that goes with a magnitude IN")
         add("--stack", action="store_true", help="each folder is one image, of numbered planes")
 
 

@@ -13,7 +13,7 @@ from .. import io
 from ..io.image import MICRONS, unit_symbol
 from ..methods.catalogue import CATALOGUE
 from ..noise import FAMILIES
-from ..operators.psf import PSFS
+from ..operators.psf import PSFS, BeadPSF
 
 _WORDS = {
     **dict.fromkeys(("true", "yes", "on"), True),
@@ -64,10 +64,17 @@ class Specs:
         name, _, rest = text.partition(":")
         if name.lower() == "kernel":
             return np.asarray(self.image(rest).data)
-        if name.lower() in PSFS:
+        if name.lower() in PSFS and name.lower() != "bead":
             return self._settings(text, PSFS, "PSF")
-        bead = self.image(text)
-        return PSFS["bead"](image=np.asarray(bead.data), spacing=bead.spacing_in_microns)  # type: ignore[call-arg]
+        if name.lower() != "bead" and not Path(text).expanduser().exists():
+            raise ValueError(
+                f"--psf {text} is no file; give a bead image, kernel:FILE, gaussian:fwhm=0.3 or "
+                "optical:na=1.4,wavelength=0.52"
+            )
+        file, _, sizes = (rest if name.lower() == "bead" else text).partition(",spacing=")
+        spacing, unit = parse_spacing(sizes or None)
+        bead = self.image(file.removeprefix("image=")).relabelled(None, spacing, unit or "µm")
+        return BeadPSF(np.asarray(bead.data), bead.spacing_in_microns)
 
     def image(self, name: str) -> io.Image:
         path = Path(name).expanduser()

@@ -108,7 +108,8 @@ def nifti_order(image: Image) -> str:
 def write_nifti(path: Path, image: Image, cast: Cast, suffix: str) -> None:
     data = Arranged(image.data, samples_as_channels(image.letters), nifti_order(image), cast)
     header = image.header.copy() if _has_own_header(image) else _new_header(image, data.shape)
-    header.set_data_shape(data.shape[::-1])
+    if header.get_data_shape() != data.shape[::-1]:
+        header.set_data_shape(data.shape[::-1])
     header.set_data_dtype(cast.dtype)
     header.set_slope_inter(cast.slope, cast.intercept)
     header.set_data_offset(0)  # makes nibabel work it out from the extensions
