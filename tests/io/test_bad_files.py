@@ -91,6 +91,16 @@ def test_an_absurd_zarr_is_refused(tmp_path):
     assert "claims" in refusal(tmp_path / "a.zarr")
 
 
+@pytest.mark.parametrize("zarr_format", [2, 3])
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.999])
+def test_a_truncated_zarr_chunk_is_never_misread(tmp_path, zarr_format, share):
+    header = {"zarr_format": zarr_format, "omero": None}
+    io.write(tmp_path / "a.zarr", replace(IMAGE, header=header))
+    [chunk] = (path for path in (tmp_path / "a.zarr").rglob("0") if path.is_file())
+    chunk.write_bytes(chunk.read_bytes()[: int(share * chunk.stat().st_size)])
+    assert "truncated" in refusal(tmp_path / "a.zarr")
+
+
 def test_a_missing_extra_is_named_with_its_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "nd2", None)
     (tmp_path / "a.nd2").write_bytes(b"content")

@@ -35,7 +35,7 @@ def in_order(image, order):
     return np.asarray(image.data).transpose([image.axes.index(axis) for axis in order])
 
 
-@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".nii", ".nii.gz", ".zarr", ".OME.TIFF"])
+@pytest.mark.parametrize("suffix", [".tif", ".ome.tif", ".Nii", ".nii.gz", ".zarr", ".OME.TIFF"])
 def test_values_and_geometry_come_back(tmp_path, image, suffix, monkeypatch):
     monkeypatch.setattr(blocks, "SLAB_BYTES", 200)
     path = tmp_path / f"größe 1{suffix}"
@@ -44,7 +44,7 @@ def test_values_and_geometry_come_back(tmp_path, image, suffix, monkeypatch):
     np.testing.assert_array_equal(in_order(back, "TZCYX"), image.data)
     assert back.spacing == pytest.approx((0.5, 0.125, 0.25))
     assert (back.unit, back.interval) == ("µm", 2.5)
-    assert back.channel_names == (() if "nii" in suffix else NAMES)
+    assert back.channel_names == (() if "nii" in suffix.lower() else NAMES)
     assert list(tmp_path.iterdir()) == [path]
 
 

@@ -13,7 +13,7 @@ from .. import io
 from ..io import formats
 from ..io.formats import is_dicom, is_zarr, split_suffix, visible_entries
 
-_MAY_HOLD_SEVERAL = (".ome.tif", ".ome.tiff", ".ome.btf", ".czi", ".lif", *formats.ZARR)
+_MAY_HOLD_SEVERAL = (*formats.TIFF, *formats.ZARR, ".czi", ".lif")
 
 
 @dataclass(frozen=True)

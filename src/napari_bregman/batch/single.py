@@ -78,8 +78,9 @@ def _is_zarr(path: Path) -> bool:
 
 
 def _check_outputs(item: Item, request: Request, outputs: dict[Path, io.Image]) -> None:
-    for path, image in outputs.items():
+    for path in (*outputs, io.recipe_path(item.output)):
         check_not_input(path, filter(None, [*request.also_read, request.mask, request.phase]))
+    for path, image in outputs.items():
         keep_type = request.keep_type and path == item.output
         writing.check_output(path, image, overwrite=request.overwrite, keep_type=keep_type)
 

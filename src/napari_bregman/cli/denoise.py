@@ -1,6 +1,7 @@
 """`bregman denoise`."""
 
 import os
+import re
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Iterator
@@ -51,7 +52,11 @@ def run(options: Namespace) -> bool:
 def _names_a_folder(text: str, path: Path) -> bool:
     if io.split_suffix(path)[1]:
         return False
-    return path.is_dir() or text.endswith(("/", os.sep)) or not path.suffix[1:].isalpha()
+    return (
+        path.is_dir()
+        or text.endswith(("/", os.sep))
+        or not re.fullmatch(r"\.[^\W\d]\w{0,3}", path.suffix)
+    )
 
 
 def _request(options: Namespace) -> batch.Request:
@@ -63,6 +68,8 @@ def _request(options: Namespace) -> batch.Request:
         if given := [name for name in _IN_A_RECIPE if getattr(options, name) is not None]:
             raise ValueError(f"the recipe sets --{given[0]}: give one or the other")
         recipe = Recipe.load(options.recipe.expanduser())
+        if options.refit or options.strength is not None:
+            specs.files.append(options.recipe.expanduser())  # the new recipe will differ
         if options.strength is not None:
             recipe = replace(recipe, strength=strength)
     elif options.refit:

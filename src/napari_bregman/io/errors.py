@@ -1,6 +1,7 @@
 """One clear line for every way in which a file can be unreadable."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -21,12 +22,13 @@ def reading(path: Path) -> Iterator[None]:
     """Format libraries fail on damaged files with any type of error: name the file instead."""
     try:
         yield
-    except UnreadableError:
+    except (UnreadableError, MemoryError):
         raise
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
             raise UnreadableError(f"cannot read {path}: {error.strerror}") from error
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        words = re.split(r" b'| <", " ".join(str(error).split()))[0]  # no raw bytes or objects
+        detail = words[:200] or type(error).__name__
         raise UnreadableError(
             f"cannot read {path}: it is truncated, damaged or not what its name says ({detail})"
         ) from error

@@ -57,11 +57,18 @@ def read_nifti(path: Path) -> Image:
 
 
 def _load(path: Path, **options: Any) -> Any:
+    with nibabel.openers.ImageOpener(str(path)) as file:
+        start = file.read(1024)
+    kinds = (nibabel.Nifti1Image, nibabel.Nifti2Image)
+    kind = next((each for each in kinds if each.header_class.may_contain_header(start)), None)
+    if kind is None:
+        raise UnreadableError(f"cannot read {path}: it is truncated, or not a NIfTI file")
     logger = logging.getLogger("nibabel.global")  # it prints what it then raises
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
     try:
-        return nibabel.load(path, mmap=False, **options)
+        # Not by name, which nibabel would respell if its suffix mixed upper and lower case.
+        return kind.from_file_map({"image": nibabel.FileHolder(str(path))}, mmap=False, **options)
     finally:
         logger.setLevel(level)
 

@@ -11,6 +11,7 @@ from zarr.codecs import BloscCodec
 from zarr.storage import LocalStore
 
 from .blocks import Arranged, Cast, grid, samples_as_channels
+from .checked_zarr import checked
 from .errors import UnreadableError, check_claim, check_series
 from .image import SPACE, UNIT_NAMES, Image, in_one_unit, in_seconds
 
@@ -25,7 +26,7 @@ def read_zarr(path: Path, series: int) -> Image:
         check_series(path, series, 1)
         check_claim(path, node.shape, node.dtype, _PETABYTE)
         names = getattr(node.metadata, "dimension_names", None)
-        return Image(node, _letters(names or node.attrs.get("_ARRAY_DIMENSIONS")))
+        return Image(checked(node), _letters(names or node.attrs.get("_ARRAY_DIMENSIONS")))
     groups = _image_groups(node)
     if not groups:
         raise UnreadableError(
@@ -34,7 +35,7 @@ def read_zarr(path: Path, series: int) -> Image:
     check_series(path, series, len(groups))
     attributes = _ome(groups[series])
     multiscale = attributes["multiscales"][0]
-    finest, *coarser = (groups[series][level["path"]] for level in multiscale["datasets"])
+    finest, *coarser = (checked(groups[series][level["path"]]) for level in multiscale["datasets"])
     check_claim(path, finest.shape, finest.dtype, _PETABYTE)
     labels = [
         channel.get("label", "") for channel in attributes.get("omero", {}).get("channels", [])

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from .formats import is_zarr
+from .formats import PICTURES, TIFF, is_zarr, split_suffix
 
 _UNFINISHED = ".part"
 
@@ -57,7 +57,7 @@ def check_not_input(target: Path, inputs: Iterable[Path]) -> None:
         same = target.exists() and source.exists() and target.samefile(source)
         if same or real.is_relative_to(place) or (is_zarr(real) and place.is_relative_to(real)):
             raise ValueError(f"writing {target} would change the input {source}: name another")
-        if real.is_dir() and place.parent == real:
+        if place.parent == real and split_suffix(target)[1] in (*TIFF, *PICTURES):
             raise ValueError(f"{target} would lie among the planes of {source}: name another")
 
 

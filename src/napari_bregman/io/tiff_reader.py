@@ -22,7 +22,9 @@ from .lazy import by_region
 
 _CHUNK_BYTES = 32 << 20
 _BEST_RATIO = 50_000  # beyond what any TIFF codec makes of a blank page
-_LOST_DATA = re.compile(r"invalid (page )?offset|corrupted|missing|failed to (read|reshape)")
+_LOST_DATA = re.compile(
+    r"invalid (page )?offset|corrupted|zeroed|missing files|failed to (read|reshape)"
+)
 
 
 def read_tiff(path: Path, series: int) -> Image:
@@ -120,7 +122,7 @@ def _metadata(file: tifffile.TiffFile, series: int) -> dict[str, Any]:
     if file.is_lsm:
         return _lsm_metadata(file.lsm_metadata or {})
     kind, page = file.series[series].kind, file.series[series].keyframe
-    if kind == "ome":
+    if file.is_ome and kind in ("ome", "mmstack"):
         return _ome_metadata(file.ome_metadata or "", series)
     if kind == "imagej":
         return _imagej_metadata(file.imagej_metadata or {}, page)
