@@ -1,14 +1,19 @@
 """Every method by name, the recommended ones first."""
 
 from .auto import Auto
+from .lmmse import LMMSE
 from .method import Method
+from .patches import DCT, Groups
 from .tv import TV
 
 CATALOGUE: dict[str, type[Method]] = {
     method.name: method
     for method in (
         Auto,
+        Groups,
+        DCT,
         TV,
+        LMMSE,
     )
 }
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Method(Settings, ABC):
     takes_blur: ClassVar[bool] = False
     needs_blur: ClassVar[bool] = False
 
-    def _resolve(self, survey: Survey) -> Self:
+    def _resolve(self, survey: Survey) -> "Method":
         """The settings with every open one chosen, once for a whole channel."""
         return self
 

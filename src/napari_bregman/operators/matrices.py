@@ -6,7 +6,7 @@ A matrix is a flat float32 array, the index of its first entry, and the distance
 import numpy as np
 
 from ..jit import inner_kernel
-from ..simd import LANES, load, pick, splat, splat_at, store
+from ..simd import LANES, load, pick, splat, splat_at, store, transpose
 
 # Numba compiles a callee anew for each plain integer constant that it is passed, but not for these.
 ZERO, ONE, EIGHT = np.intp(0), np.intp(1), np.intp(LANES)
@@ -98,11 +98,32 @@ def multiply(
 
 
 @inner_kernel
+def gram(
+    a: np.ndarray, a_row: int, a_column: int, b: np.ndarray, c: np.ndarray, size: int, inner: int
+) -> None:
+    """C = AB where B is Aᵀ: the lower triangle, and then its mirror image."""
+    for i in range(0, size, 2 * LANES):
+        rows = min(2 * LANES, size - i)
+        multiply(
+            a, i * a_row, a_row, a_column, b, ZERO, c, i * size, size, rows, inner, i + rows, 0.0
+        )
+        for row in range(i, i + rows, LANES):
+            for j in range(0, i, LANES):
+                transpose(c, row * size + j, size, c, j * size + row, size)
+
+
+@inner_kernel
 def invert(matrix: np.ndarray, size: int, scratch: np.ndarray) -> None:
     """Invert a positive definite matrix in place, by Gauss-Jordan steps of eight pivots.
 
-    `size` is a multiple of eight, and `scratch` has room for 16 rows and one vector.
+    `size` is a multiple of eight, and `scratch` has room for 16 rows and one vector. Eigenvalues
+    are raised by a millionth of their sum, which keeps float32 stable at any condition.
     """
+    least = np.float32(1e-25)
+    for i in range(size):
+        least += np.float32(1e-6) * matrix[i * size + i]
+    for i in range(size):
+        matrix[i * size + i] += least
     zero, one = splat(0), splat(1)
     factors, column = LANES * size, 2 * LANES * size
     for first in range(0, size, LANES):

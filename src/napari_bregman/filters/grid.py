@@ -1,0 +1,49 @@
+"""The shape of overlapping blocks, where they lie, and how they fade into each other."""
+
+import math
+
+import numpy as np
+
+_RIM = 0.4
+
+
+def box(voxels: float, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """Sides for about this many voxels that fit in `shape`, and are shorter along coarse axes.
+
+    Not as short as a cube in space would be: coarse axes are mostly the more blurred ones.
+    """
+    coarseness = np.array(spacing) ** 0.75
+    sides = [1] * len(shape)
+    # The most constrained axis first, so that the others can make up for it.
+    order = np.argsort(np.minimum(shape, voxels ** (1 / len(shape)) / coarseness), kind="stable")
+    for done, axis in enumerate(order):
+        rest = coarseness[order[done:]]
+        length = (voxels / math.prod(sides) * rest.prod()) ** (1 / rest.size)
+        sides[axis] = int(np.clip(round(length / coarseness[axis]), 1, shape[axis]))
+    return tuple(sides)
+
+
+def starts(size: int, side: int, step: int, origin: int) -> np.ndarray:
+    """First indices of blocks that cover an axis, on a grid counted from the image's corner."""
+    inner = np.arange(-origin % step, size - side, step)
+    return np.unique(np.concatenate([[0], inner, [size - side]])).astype(np.intp)
+
+
+def taper(side: int) -> np.ndarray:
+    """Weights across a block, highest in its middle."""
+    return _RIM + (1 - _RIM) * np.sin(np.pi * (np.arange(side) + 0.5) / side) ** 2
+
+
+def flat_offsets(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """The flat index in an array of `shape` of every combination of these, one list per axis."""
+    offsets = np.zeros(1, np.intp)
+    for index, size in zip(indices, shape, strict=True):
+        offsets = np.add.outer(offsets * size, index).ravel()
+    return offsets
+
+
+def flat(array: np.ndarray) -> np.ndarray:
+    """A flat float32 copy, with room to load a vector at its last voxel."""
+    copy = np.zeros(array.size + 8, np.float32)
+    copy[: array.size] = array.ravel()
+    return copy

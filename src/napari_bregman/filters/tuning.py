@@ -1,0 +1,64 @@
+"""Which passes the "dct" and "groups" denoisers make. Sizes are in voxels."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A sliding DCT, averaged over these block sizes."""
+
+    sizes: tuple[int, ...]
+    overlap: int = 4  # blocks that cover a voxel, along each axis
+    noise: float = 1.0  # factor on the variance
+
+
+@dataclass(frozen=True)
+class Polish(Blocks):
+    """Blended with its pilot. Large blocks are better where the image is smooth, and that is
+    where the two agree: the share halves at a squared difference of `agreement` variances."""
+
+    share: float = 0.5
+    agreement: float = 0.02
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    """`mix_patches` or `filter_patches`."""
+
+    mix: bool
+    patch: int
+    window: int
+    count: int
+    step: float  # in patch lengths
+    tie: float  # in noise variances
+    noise: float = 1.0
+
+
+Pass = Blocks | Grouping
+
+DCT: dict[int, tuple[Pass, ...]] = {
+    1: (Blocks((16, 32), 8), Blocks((8, 16, 32, 64, 128), 8)),
+    2: (Blocks((64, 256)), Blocks((16, 64, 256, 1024))),
+    3: (Blocks((512,)), Blocks((64, 512, 4096), 2)),
+}
+
+GROUPS: dict[int, tuple[Pass, ...]] = {
+    1: (
+        Blocks((16, 32), 8),
+        Grouping(mix=True, patch=24, window=256, count=16, step=0.25, tie=0.04),
+        Grouping(mix=False, patch=16, window=256, count=32, step=0.25, tie=0.02),
+        Polish((32, 128), 8),
+    ),
+    2: (
+        Blocks((64, 256)),
+        Grouping(mix=True, patch=64, window=529, count=32, step=0.75, tie=0.04),
+        Grouping(mix=False, patch=36, window=529, count=64, step=1, tie=0.02, noise=0.7),
+        Polish((1024,)),
+    ),
+    3: (
+        Blocks((512,)),
+        Grouping(mix=True, patch=64, window=343, count=64, step=1, tie=0.04),
+        Grouping(mix=False, patch=64, window=343, count=64, step=1, tie=0.02),
+        Polish((4096,), 2),
+    ),
+}
