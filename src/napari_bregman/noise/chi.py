@@ -2,19 +2,26 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
 
 from ..jit import kernel
+from ..operators.frames import Frames
 from ..operators.table import Table
 from ..settings import setting
-from .background import Darkest, tissue_sigma, variance_at
+from . import magnitude, sigma_map
 from .law import Law
 from .likelihoods import Likelihood
+from .masks import zero_regions
 from .model import NoiseModel
 from .survey import Survey
+
+_BACKGROUND = "Measured in the background"
+_TISSUE = "Measured in tissue, as there is no background"
+_BOTH = "Measured in background and tissue"
+_UNKNOWN_COILS = "The coils could not be measured"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -22,11 +29,11 @@ class Chi(NoiseModel):
     """Noncentral Chi noise of `coils` complex channels. One coil gives Rician noise.
 
     The mean square is ``signal**2 + 2 * coils * sigma**2``, so empty space does not read zero.
+    With `keep_floor`, a clean image is the mean of noisy ones, and so has that floor too.
     """
 
     name = "chi"
     _parameters = ("sigma", "coils")
-    _positive = True
 
     sigma: float | np.ndarray | None = setting(
         None, "Noise deviation of each coil's real and imaginary part, in image units.", low=0
@@ -34,43 +41,148 @@ class Chi(NoiseModel):
     coils: float | None = setting(
         None, "Effective number of coils; may be fractional. 1 is Rician.", low=0.5, high=256
     )
+    keep_floor: bool = setting(False, "Leave the noise floor in, for fitters that model it.")
+
+    @classmethod
+    def from_noise_scan(cls, scan: Any, *, axes: str | None = None, **known: Any) -> Self:
+        """Sigma, coils and correlation from magnitude images that hold noise alone.
+
+        Sigma is a map where it varies, and then suits images of the scan's spatial shape.
+
+        Parameters
+        ----------
+        scan : array-like
+            Taken like the real scan, but without excitation. Masked areas are ignored.
+        axes : str, optional
+            A letter for each axis. Z, Y and X are space; by default, the last three are.
+        **known
+            Fields that are not to be estimated, such as `coils`.
+        """
+        if axes is not None and (len(axes) != scan.ndim or not set(axes) & set("ZYX")):
+            raise ValueError(
+                f"axes {axes!r} must name each of the {scan.ndim} axes, with Z, Y or X among them"
+            )
+        letters = axes or "ZYX".rjust(scan.ndim, "T")[-scan.ndim :]
+        space = tuple(i for i, letter in enumerate(letters) if letter in "ZYX")
+        model = cls(**known)
+        survey = Survey(Frames(scan, space, {}), model.correlation)
+        if survey.silent or survey.values.signed:
+            raise ValueError("a noise scan must hold noisy magnitudes, which are never negative")
+        coils = model.coils or magnitude.rounded(magnitude.coils_of_noise(survey))
+        return replace(
+            model,
+            sigma=sigma_map.of_noise(survey, coils) if model.sigma is None else model.sigma,
+            coils=coils,
+            correlation=magnitude.rooted(survey.correlation)
+            if model.correlation is None
+            else model.correlation,
+            notes=("Measured in a noise-only scan",),
+        )
 
     def _summary(self) -> str:
         if self.sigma is None or self.coils is None:
             return "MRI magnitude noise"
         coils = "1 coil (Rician)" if self.coils == 1 else f"{self.coils:.3g} coils"
-        return f"MRI magnitude noise, σ = {np.median(self.sigma):.4g}, {coils}"
+        sigma = f"{np.median(self.sigma):.4g}"
+        if np.ndim(self.sigma):
+            sigma += f" (a map, from {np.min(self.sigma):.3g} to {np.max(self.sigma):.3g})"
+        return f"MRI magnitude noise, σ = {sigma}, {coils}" + ", floor kept" * self.keep_floor
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         sigma, coils = self._known("sigma", "coils")
+        if self.keep_floor:
+            law = self._law(clean)
+            clean = law.signal(law.to_natural(clean)) * law.scale
         return sigma * np.sqrt(rng.noncentral_chisquare(2 * coils, (clean / sigma) ** 2))
 
     @property
     def _silent(self) -> bool:
-        return not np.any(self.sigma)
+        return self.sigma is not None and not np.any(self.sigma)
+
+    @property
+    def _positive(self) -> bool:
+        return True
+
+    def _missing(self, data: np.ndarray) -> np.ndarray:
+        return zero_regions(data)
+
+    def mean(self, clean: np.ndarray) -> np.ndarray:
+        return np.asarray(clean, float) if self.keep_floor else super().mean(clean)
+
+    def variance(self, clean: np.ndarray) -> np.ndarray:
+        if not self.keep_floor:
+            return super().variance(clean)
+        law = self._law(np.asarray(clean))
+        return law.variance(law.to_natural(clean)) * np.square(law.scale, dtype=float)
 
     def _law(self, data: np.ndarray) -> Law:
         sigma, coils = self._known("sigma", "coils")
-        return ChiLaw(scale=sigma, coils=coils, correlation=self.correlation)
+        if np.ndim(sigma) and not sigma.all():  # a scanner's map is zero where it has masked
+            sigma = np.where(sigma > 0, sigma, sigma.max() or np.abs(data).max() * 1e-6 or 1.0)
+        return ChiLaw(
+            scale=sigma, coils=coils, correlation=self.correlation, keep_floor=self.keep_floor
+        )
+
+    @classmethod
+    def _plausible(cls, survey: Survey) -> bool:
+        """Without a background, nothing tells it from Gaussian noise."""
+        if survey.values.signed:
+            return False
+        darkest = magnitude.Darkest.of(survey)
+        # Rounding makes a few magnitudes zero; a camera's clipping or counting makes many.
+        step = survey.values.step / darkest.sigma(darkest.coils) if darkest.power else 1.0
+        sharp = step < 0.4 and survey.share_at_floor < 0.002 + 0.05 * step
+        return (sharp or not survey.values.floored) and step < 1 and darkest.is_empty(survey)
 
     def _estimated(self, survey: Survey) -> Self:
         sigma, coils = self.sigma, self.coils
-        if survey.silent:
-            return replace(self, sigma=0.0 if sigma is None else sigma, coils=coils or 1.0)
-        darkest = Darkest.of(survey)
-        if darkest.is_empty(survey):
-            if sigma is None:
-                coils = coils or (1.0 if darkest.coils < 1.1 else darkest.coils)
-                sigma = darkest.sigma(coils)
-            coils = coils or float(np.clip(darkest.power / (2 * np.median(sigma) ** 2), 0.5, 256))
-            return replace(self, sigma=sigma, coils=coils, notes=("Measured in the background",))
-        coils = coils or 1.0
-        sigma = tissue_sigma(survey, coils) if sigma is None else sigma
-        return replace(self, sigma=sigma, coils=coils, notes=("Measured in tissue",))
+        if survey.silent or survey.values.signed:
+            sigma = 0.0 if sigma is None else sigma
+            return replace(self, sigma=sigma, coils=coils or 1.0, correlation=survey.correlation)
+        darkest, tissue = magnitude.Darkest.of(survey), survey
+        if empty := darkest.is_empty(survey):
+            if coils is None and sigma is not None and not np.ndim(sigma):
+                coils = float(np.clip(darkest.power / (2 * sigma**2), 0.5, 256))
+            coils = coils or magnitude.rounded(darkest.coils)
+            even = darkest.sigma(coils)
+            tissue = magnitude.in_tissue(survey, even, coils)
+        else:
+            coils = coils or 1.0
+            even = magnitude.tissue_sigma(survey.curve, coils)
+        notes = self.notes
+        if sigma is None:
+            sigma = sigma_map.of_image(tissue, survey, coils)
+            mapped, sigma = sigma is not None, even if sigma is None else sigma
+            notes += ((_BOTH if mapped else _BACKGROUND) if empty else _TISSUE,)
+        if self.coils is None and not empty:
+            notes += (_UNKNOWN_COILS,)
+        return replace(self, sigma=sigma, coils=coils, correlation=tissue.correlation, notes=notes)
+
+    def _doubts(self, asked: NoiseModel | None) -> list[str]:
+        if _UNKNOWN_COILS not in self.notes or getattr(asked, "coils", None):
+            return []
+        return [
+            "The image has no empty background, so it cannot tell the number of coils, and 1 is "
+            "assumed. With more, some noise floor stays: state coils, or give a noise-only scan."
+        ]
 
     def _misfit(self, survey: Survey) -> float:
         sigma, coils = self._known("sigma", "coils")
-        return float(survey.curve.misfit(variance_at(survey.curve.mean, sigma, coils))) + 5
+        tissue = survey.assuming(self.correlation or 0.0)
+        if np.ndim(sigma):
+            curves, sigma, price = (
+                [sigma_map.curve_in_sigmas(s, sigma) for s in dict.fromkeys([survey, tissue])],
+                1.0,
+                20.0,
+            )
+        else:
+            curves, price = [survey.curve, tissue.curve], 6.0
+        dark = 1.25 * magnitude.floor_of(coils) * sigma
+        parts = curves[0].where(curves[0].mean <= dark), curves[-1].where(curves[-1].mean > dark)
+        if np.any(self.correlation):  # scanners filter tissue and background in unknown ways
+            parts = parts[0], parts[1].doubting(np.array(0.2))
+        misfit = sum(c.misfit(magnitude.variance_at(c.mean, sigma, coils)) for c in parts)
+        return float(misfit) + price - magnitude.Darkest.of(survey).evidence(survey.curve)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +190,10 @@ class ChiLaw(Law):
     """In multiples of sigma. Squares are tabulated, because the signal's root is steep at 0."""
 
     coils: float
+    keep_floor: bool = False
+
+    def to_image(self, signal: np.ndarray) -> np.ndarray:
+        return super().to_image(self.mean(signal) if self.keep_floor else signal)
 
     def mean(self, signal: np.ndarray) -> np.ndarray:
         spread = _tables(self.coils).variance_of_signal(signal)

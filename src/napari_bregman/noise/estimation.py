@@ -8,22 +8,23 @@ from . import FAMILIES
 from .gaussian import Gaussian
 from .model import NoiseModel
 from .survey import Survey
-from .survey.values import Values
-
-_TRACE = 0.005  # of the summed magnitudes: what interpolation leaves below zero
 
 
 def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
     """The model with every open field estimated. None leaves the family open too."""
-    if noise is not None and not noise._open:
+    if noise is not None and (noise._silent or not noise._open):
         check(noise, frames)
-        return noise if noise.correlation is not None else replace(noise, correlation=0.0)
+        return noise
     survey = Survey(frames, None if noise is None else noise.correlation)
     if noise is None:
-        noise = _likeliest(survey)
+        model = _likeliest(survey)
     else:
-        _check_sign(noise, survey.values)
-        noise = noise._estimated(survey)
+        model = noise._estimated(survey)
+        _check_sign(model, survey)
+        if noise.correlation is None and noise._stated and not _describes(model, survey):
+            model = replace(model, correlation=0.0)  # what was measured is not this noise
+    for doubt in model._doubts(noise):
+        warnings.warn(doubt, stacklevel=2)
     if survey.values.saturated >= 1e-3 and not survey.silent:
         warnings.warn(
             f"{survey.values.saturated:.1%} of the voxels are saturated at "
@@ -31,30 +32,34 @@ def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
             "brightness is lost.",
             stacklevel=2,
         )
-    return replace(noise, correlation=survey.correlation)
+    return model
 
 
 def check(noise: NoiseModel, frames: Frames) -> None:
     """Raise ValueError if the data cannot have this noise."""
     if noise._positive:
-        _check_sign(noise, Survey(frames).values)
+        _check_sign(noise, Survey(frames))
 
 
-def _check_sign(noise: NoiseModel, values: Values) -> None:
-    if noise._positive and values.negative > _TRACE:
+def _check_sign(noise: NoiseModel, survey: Survey) -> None:
+    if noise._positive and survey.values.signed:
         raise ValueError(
-            f"The image has negative values, down to {values.low:.4g}, which {noise.name} noise "
-            "cannot give. It is likely a real or imaginary part or a phase, is in decibels, or "
-            'had a background subtracted. Use noise="gaussian", or the original magnitudes.'
+            f"The image has negative values, down to {survey.values.low:.4g}, which {noise.name} "
+            "noise cannot give. It is likely a real or imaginary part or a phase, or had a "
+            'background subtracted: use noise="gaussian", or the original magnitudes. Speckle in '
+            "decibels needs Gamma(compression=4.343)."
         )
+
+
+def _describes(model: NoiseModel, survey: Survey) -> bool:
+    return not survey.silent and model._misfit(survey) < 9 * len(survey.curve.mean)
 
 
 def _likeliest(survey: Survey) -> NoiseModel:
     if survey.silent:
-        return Gaussian(sigma=0.0)
+        return Gaussian()._estimated(survey)
     models = [
-        family()._estimated(survey)
-        for family in FAMILIES.values()
-        if not (family._positive and survey.values.negative > _TRACE)
+        family()._estimated(survey) for family in FAMILIES.values() if family._plausible(survey)
     ]
-    return min(models, key=lambda model: model._misfit(survey))
+    possible = [model for model in models if not (model._positive and survey.values.signed)]
+    return min(possible, key=lambda model: model._misfit(survey))

@@ -7,14 +7,15 @@ from typing import Self
 import numpy as np
 
 from ..settings import setting
+from .detector import Detector
 from .law import Law
 from .likelihoods import Likelihood, Quadratic
-from .model import NoiseModel
 from .survey import Survey
+from .survey.curve import Curve
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Gaussian(NoiseModel):
+class Gaussian(Detector):
     """Additive normal noise of deviation `sigma`."""
 
     name = "gaussian"
@@ -29,20 +30,23 @@ class Gaussian(NoiseModel):
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         [sigma] = self._known("sigma")
-        return clean + sigma * rng.standard_normal(np.shape(clean))
+        return self._clipped(clean + sigma * rng.standard_normal(np.shape(clean)))
 
     @property
     def _silent(self) -> bool:
-        return not np.any(self.sigma)
+        return self.sigma is not None and not np.any(self.sigma)
 
-    def _estimated(self, survey: Survey) -> Self:
-        return replace(self, sigma=0.0 if survey.silent else math.sqrt(survey.curve.factor(1.0)))
+    def _fitted(self, survey: Survey, curve: Curve) -> Self:
+        return self if self._stated else replace(self, sigma=math.sqrt(curve.factor(1.0)))
 
-    def _misfit(self, survey: Survey) -> float:
+    def _noiseless(self, survey: Survey) -> Self:
+        return self if self._stated else replace(self, sigma=0.0)
+
+    def _variance_at(self, mean: np.ndarray | float) -> float:
         [sigma] = self._known("sigma")
-        return float(survey.curve.misfit(sigma**2))
+        return float(np.median(sigma)) ** 2
 
-    def _law(self, data: np.ndarray) -> Law:
+    def _unclipped_law(self, data: np.ndarray) -> Law:
         [sigma] = self._known("sigma")
         return GaussianLaw(
             zero=float(data.mean(dtype=float)), scale=sigma, correlation=self.correlation
@@ -52,7 +56,10 @@ class Gaussian(NoiseModel):
 @dataclass(frozen=True, kw_only=True)
 class GaussianLaw(Law):
     forms = ("exact",)
-    floor = -math.inf
+
+    @property
+    def floor(self) -> float:
+        return -math.inf
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return np.ones_like(mean)

@@ -27,8 +27,16 @@ class Law(ABC):
 
     # The data terms on offer, the default first.
     forms: ClassVar[tuple[str, ...]] = ("exact", "stabilised")
-    # The least signal there can be.
-    floor: ClassVar[float] = 0.0
+
+    @property
+    def root_shift(self) -> float | None:
+        """Where noise grows with the signal, filters may work on ``sqrt(data + root_shift)``."""
+        return None
+
+    @property
+    def floor(self) -> Any:
+        """The least signal there can be."""
+        return 0.0
 
     def to_natural(self, image: np.ndarray) -> np.ndarray:
         return ((np.asarray(image, float) - self.zero) / self.scale).astype(np.float32, order="C")

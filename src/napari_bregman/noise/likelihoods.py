@@ -74,6 +74,28 @@ class Divergence(Likelihood):
         _divergence_prox(anchor.ravel(), self._data.ravel(), step.ravel(), self._factor, u.ravel())
 
 
+class LogSpeckle(Likelihood):
+    """H = L * (q z + exp(q (ln f - z))) in z = ln u, which is convex (Shi and Osher, 2008)."""
+
+    def __init__(
+        self,
+        logarithm: np.ndarray,
+        looks: float,
+        power: int,
+        to_signal: Callable[[np.ndarray], np.ndarray] = np.exp,
+    ) -> None:
+        self.start, self.curvature, self._power = logarithm, looks * power**2, power
+        self._to_signal = to_signal
+
+    def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
+        ratio = np.exp(np.minimum(self._power * (self.start - u), 30))
+        pull = step * self.curvature
+        u -= (u - anchor + pull * (1 - ratio) / self._power) / (1 + pull * ratio)
+
+    def signal(self, u: np.ndarray) -> np.ndarray:
+        return self._to_signal(u)
+
+
 @kernel
 def _quadratic_prox(
     anchor: np.ndarray, data: np.ndarray, step: np.ndarray, precision: float, u: np.ndarray

@@ -9,7 +9,6 @@ import numpy as np
 from ..settings import Settings, setting
 from .correlation import neighbours, validate
 from .law import Law
-from .masks import zero_regions
 from .survey import Survey
 
 
@@ -17,8 +16,6 @@ from .survey import Survey
 class NoiseModel(Settings, ABC):
     """A family of noise with its parameters, in the image's units. None means: estimate it."""
 
-    # Magnitudes and speckle cannot be negative, nor exactly zero over a whole region.
-    _positive: ClassVar[bool] = False
     # The fields without which there is no law.
     _parameters: ClassVar[tuple[str, ...]] = ()
 
@@ -36,12 +33,13 @@ class NoiseModel(Settings, ABC):
 
     def describe(self) -> str:
         """The noise in words."""
-        parts = [self._summary()]
-        if self.correlation is not None and np.any(self.correlation):
-            adjacent = neighbours(self.correlation)
-            along = (f"{a:.2f} in {x}" for a, x in zip(adjacent[::-1], "XYZ", strict=False) if a)
-            parts.append("correlation " + " and ".join(along))
-        return ". ".join([", ".join(parts), *self.notes])
+        return ". ".join([", ".join([self._summary(), *self._details()]), *self.notes])
+
+    def _details(self) -> list[str]:
+        if self.correlation is None or not np.any(self.correlation):
+            return []
+        adjacent = zip(neighbours(self.correlation)[::-1], "XYZ", strict=False)
+        return ["correlation " + " and ".join(f"{a:.2f} in {axis}" for a, axis in adjacent if a)]
 
     @abstractmethod
     def _summary(self) -> str:
@@ -49,7 +47,12 @@ class NoiseModel(Settings, ABC):
 
     @abstractmethod
     def _estimated(self, survey: Survey) -> Self:
-        """The model with its open parameters fitted to the survey."""
+        """The model with its open fields fitted to the survey."""
+
+    @classmethod
+    def _plausible(cls, survey: Survey) -> bool:
+        """A quick look at whether the family is worth fitting, when any is allowed."""
+        return True
 
     @abstractmethod
     def _misfit(self, survey: Survey) -> float:
@@ -58,7 +61,16 @@ class NoiseModel(Settings, ABC):
     @property
     def _open(self) -> bool:
         """Whether anything is left to estimate."""
-        return not self._parameters or any(getattr(self, name) is None for name in self._parameters)
+        return any(getattr(self, item.name) is None for item in fields(self))
+
+    @property
+    def _stated(self) -> bool:
+        """Whether the size of the noise is known."""
+        return all(getattr(self, name) is not None for name in self._parameters)
+
+    def _doubts(self, asked: "NoiseModel | None") -> list[str]:
+        """What users must be warned of, when this model was estimated from `asked`."""
+        return []
 
     @abstractmethod
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -83,9 +95,14 @@ class NoiseModel(Settings, ABC):
         """Whether the model says that there is no noise at all."""
         return False
 
+    @property
+    def _positive(self) -> bool:
+        """Whether negative values are impossible."""
+        return False
+
     def _missing(self, data: np.ndarray) -> np.ndarray:
         """Where `data` hold padding or a mask instead of a measurement."""
-        return zero_regions(data) if self._positive else np.zeros(data.shape, bool)
+        return np.zeros(data.shape, bool)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         """`data` without the faults that the model names, such as hot pixels."""

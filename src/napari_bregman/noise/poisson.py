@@ -2,26 +2,35 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Self
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from ..operators.frames import read
+from ..operators.smoothing import as_volume
 from ..operators.table import Table
 from ..settings import setting
+from .detector import Detector, neighbour_mean
 from .gaussian import Gaussian
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood
-from .model import NoiseModel
+from .masks import zero_regions
 from .survey import Survey
+from .survey.curve import Curve
+
+_MOST_PHOTONS = 1e7  # in the read noise's variance; beyond, photon noise is lost in float32
+_COARSE = 0.6  # a gain below this many steps is not the steps themselves
+_COMBINED = "One image cannot tell offset from read noise, so this offset combines the two"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Poisson(NoiseModel):
+class Poisson(Detector):
     """Photon counting: ``gain * photons + offset``, plus normal read noise.
 
-    The variance is ``gain * (mean - offset) + read_noise**2``.
+    The variance is ``gain * (mean - offset) + read_noise**2``. Offset and read noise may be maps
+    of an sCMOS chip. The result then has one even offset, their mean.
     """
 
     name = "poisson"
@@ -33,79 +42,174 @@ class Poisson(NoiseModel):
         None, "Noise deviation in darkness, in image units.", low=0
     )
 
+    @classmethod
+    def from_dark_frames(cls, frames: Any, **known: Any) -> Self:
+        """The offset and read noise of each pixel, from frames taken without light.
+
+        Parameters
+        ----------
+        frames : array-like
+            At least 4 frames, along the first axis. 100 or more give good maps.
+        **known
+            Other fields, such as `gain`. Those left out are estimated from the image later.
+        """
+        count = frames.shape[0] if len(frames.shape) > 1 else 0
+        if count < 4:
+            raise ValueError(
+                f"dark frames must be 4 or more images along the first axis, not {frames.shape}"
+            )
+        first = read(frames, (0,))
+        total, squares = np.zeros_like(first), np.zeros_like(first)
+        for index in range(1, count):
+            change = read(frames, (index,)) - first
+            total += change
+            squares += change**2
+        if not np.isfinite(squares).all():
+            raise ValueError("dark frames must hold no NaN or infinity")
+        variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
+        offset = _shrunk(first + total / count, variance.mean() / count)
+        variance = _shrunk(variance, 2 * np.mean(variance**2) / (count + 1))
+        notes = (f"Offset and read noise of each pixel are from {count} dark frames",)
+        return cls(offset=offset, read_noise=np.sqrt(variance), notes=notes, **known)
+
     def _summary(self) -> str:
-        if self.gain is None or self.offset is None or self.read_noise is None:
+        if not self._stated:
             return "Photon noise"
-        return (
-            f"Photon noise, {self.gain:.4g} units per photon, offset {np.median(self.offset):.4g},"
-            f" read noise {np.median(self.read_noise):.3g}"
+        offset, dark = self._typical
+        return f"Photon noise, {self.gain:.4g} units per photon, offset {offset:.4g}" + (
+            "" if _COMBINED in self.notes and not dark else f", read noise {math.sqrt(dark):.3g}"
         )
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         gain, offset, read_noise = self._known("gain", "offset", "read_noise")
+        light = clean - self._typical[0]
         if gain:
-            clean = gain * rng.poisson(np.maximum(clean - offset, 0) / gain) + offset
-        return clean + read_noise * rng.standard_normal(np.shape(clean))
+            light = gain * rng.poisson(np.maximum(light, 0) / gain)
+        return self._clipped(light + offset + read_noise * rng.standard_normal(np.shape(clean)))
+
+    @cached_property
+    def _typical(self) -> tuple[float, float]:
+        """The whole chip's offset, and its variance in darkness."""
+        offset, read_noise = self._known("offset", "read_noise")
+        return float(np.mean(offset)), float(np.median(read_noise)) ** 2
+
+    def _cropped(self, region: tuple[slice, ...], shape: tuple[int, ...]) -> Self:
+        part = super()._cropped(region, shape)
+        if self._stated:
+            vars(part)["_typical"] = self._typical  # or tiles would differ in their offset
+        return part
 
     @property
     def _silent(self) -> bool:
-        return self.gain == 0 and not np.any(self.read_noise)
+        return self.gain == 0 and self.read_noise is not None and not np.any(self.read_noise)
 
-    def _law(self, data: np.ndarray) -> Law:
+    def _unclipped_law(self, data: np.ndarray) -> Law:
+        gain, _, _ = self._known("gain", "offset", "read_noise")
+        offset, dark = self._typical
+        if gain**2 * _MOST_PHOTONS <= dark:
+            return Gaussian(sigma=math.sqrt(dark), correlation=self.correlation)._law(data)
+        return PoissonLaw(
+            zero=offset - dark / gain, scale=gain, correlation=self.correlation, dark=dark / gain**2
+        )
+
+    def _variance_at(self, mean: np.ndarray | float) -> np.ndarray | float:
+        [gain], (offset, dark) = self._known("gain"), self._typical
+        return gain * (mean - offset) + dark
+
+    def _missing(self, data: np.ndarray) -> np.ndarray:
+        [gain], (offset, dark) = self._known("gain"), self._typical
+        padded = offset > 6 * math.sqrt(dark) + gain and (self.clip is None or self.clip[0] != 0)
+        return zero_regions(data) if padded else super()._missing(data)
+
+    def _mend(self, data: np.ndarray) -> np.ndarray:
+        """Take out the chip's pattern, and let each pixel count as little as its noise deserves."""
         gain, offset, read_noise = self._known("gain", "offset", "read_noise")
-        if not gain:
-            return Gaussian(sigma=read_noise, correlation=self.correlation)._law(data)
-        zero = offset - read_noise**2 / gain
-        return PoissonLaw(zero=zero, scale=gain, correlation=self.correlation)
+        typical, dark = self._typical
+        if np.ndim(offset):
+            data = data - offset + typical
+        if np.ndim(read_noise):
+            near = neighbour_mean(as_volume(np.ascontiguousarray(data))).reshape(data.shape)
+            shot = gain * np.maximum(near - typical, 0)
+            own = np.maximum(shot + read_noise**2, np.finfo(float).tiny)
+            data = near + (data - near) * np.minimum(1.2 * (shot + dark) / own, 1)
+        return super()._mend(data)
 
-    def _estimated(self, survey: Survey) -> Self:
-        gain, offset, read_noise = self.gain, self.offset, self.read_noise
-        if survey.silent:
-            offset = survey.values.low if offset is None else offset
-            read_noise = 0.0 if read_noise is None else read_noise
-            return replace(self, gain=gain or 0.0, offset=offset, read_noise=read_noise)
-        gain, intercept = self._line(survey)
-        notes: tuple[str, ...] = ()
+    def _noiseless(self, survey: Survey) -> Self:
+        offset = survey.values.low if self.offset is None else self.offset
+        read_noise = 0.0 if self.read_noise is None else self.read_noise
+        return replace(self, gain=self.gain or 0.0, offset=offset, read_noise=read_noise)
+
+    def _fitted(self, survey: Survey, curve: Curve) -> Self:
+        if self._stated:
+            return self
+        offset, read_noise, notes = self.offset, self.read_noise, self.notes
+        gain, intercept = self._line(curve, survey.values.step)
         if not gain:
-            notes = ("The noise does not grow with brightness",)
-            offset = survey.curve.mean.min() if offset is None else offset
+            notes += ("The noise does not grow with brightness",)
+            offset = curve.mean.min() if offset is None else offset
         elif offset is None:
             if read_noise is None:
-                notes = ("One image cannot tell offset from read noise: this offset combines them",)
-                read_noise = 0.0
-            offset = (float(np.mean(np.square(read_noise))) - intercept) / gain
+                read_noise, notes = 0.0, (*notes, _COMBINED)
+            offset = (float(np.median(read_noise)) ** 2 - intercept) / gain
         if read_noise is None:
-            read_noise = math.sqrt(max(intercept + gain * float(np.mean(offset)), 0))
+            dark = intercept + gain * float(np.mean(offset)) - float(np.var(offset))
+            read_noise = math.sqrt(max(dark, 0))
         return replace(self, gain=gain, offset=offset, read_noise=read_noise, notes=notes)
 
-    def _line(self, survey: Survey) -> tuple[float, float]:
+    def _line(self, curve: Curve, step: float) -> tuple[float, float]:
         """The slope and intercept of variance against mean, within what is stated."""
-        curve = survey.curve
-        dark = None if self.read_noise is None else float(np.mean(np.square(self.read_noise)))
         if self.gain is not None:
             return self.gain, curve.intercept(self.gain)
         gain, intercept = curve.line()
-        # A slope this slight is chance, and would put more photons in a voxel than float32 holds.
-        if (
-            curve.misfit(flat := curve.factor(1.0))
-            < curve.misfit(gain * curve.mean + intercept) + 3
-        ):
+        if gain < _COARSE * step:
+            curve = _rippled(curve, step)
+            gain, intercept = curve.line()
+        flat = curve.factor(1.0)
+        by_chance = curve.misfit(flat) < curve.misfit(gain * curve.mean + intercept) + 2
+        if by_chance:
             gain, intercept = 0.0, flat
-        if self.offset is not None:
-            offset = float(np.mean(self.offset))
-            if dark is not None or intercept + gain * offset < 0 or not gain:
-                gain = curve.slope(offset, dark or 0.0)
-                intercept = (dark or 0.0) - gain * offset
-        return gain, intercept
+        if self.offset is None:
+            return gain, intercept
+        offset, dark = float(np.mean(self.offset)), float(np.var(self.offset))
+        if self.read_noise is not None:
+            dark += float(np.median(self.read_noise)) ** 2
+        elif intercept + gain * offset >= 0 and np.ptp(curve.mean) ** 2 > flat:
+            return gain, intercept
+        gain = curve.slope(offset, dark)
+        return (gain, dark - gain * offset) if gain else (0.0, flat)
 
     def _misfit(self, survey: Survey) -> float:
-        gain, offset, read_noise = self._known("gain", "offset", "read_noise")
-        return float(survey.curve.misfit(gain * (survey.curve.mean - offset) + read_noise**2)) + 4
+        return super()._misfit(survey) + 5
+
+    def _curve(self, survey: Survey) -> Curve:
+        curve, step = super()._curve(survey), survey.values.step
+        return _rippled(curve, step) if self.gain and self.gain < _COARSE * step else curve
+
+
+def _rippled(curve: Curve, step: float) -> Curve:
+    """Steps that are coarser than photons make the variance swing about its line."""
+    return curve.doubting(step**2 / (12 * curve.variance))
+
+
+def _shrunk(values: np.ndarray, error_variance: float) -> np.ndarray:
+    """Drawn towards their mean as far as their scatter is only the error of measuring them."""
+    real = max(1 - error_variance / values.var(), 0) if values.var() else 0
+    return values.mean() + real * (values - values.mean())
 
 
 @dataclass(frozen=True, kw_only=True)
 class PoissonLaw(Law):
     """Photons, shifted by the read noise's variance so that variance equals mean."""
+
+    dark: float = 0.0
+
+    @property
+    def root_shift(self) -> float:
+        return 0.6
+
+    @property
+    def floor(self) -> float:
+        return self.dark
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return np.maximum(mean, 0)

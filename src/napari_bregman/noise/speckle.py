@@ -1,6 +1,7 @@
 """Multiplicative noise with mean 1: Gamma for intensities, Rayleigh for amplitudes."""
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,8 +9,10 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from ..settings import setting
+from .compressed import CompressedLaw, looks_of_skewness, looks_of_variance
 from .law import Law, Smoother, rescaled
-from .likelihoods import Divergence, Likelihood, Quadratic
+from .likelihoods import Divergence, Likelihood, LogSpeckle, Quadratic
+from .masks import zero_regions
 from .model import NoiseModel
 from .survey import Survey
 
@@ -18,12 +21,94 @@ _DARKEST = 1e-12  # of the mean; keeps logarithms and their squares finite
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Gamma(NoiseModel):
+class _Speckle(NoiseModel):
+    """A compressed image is ``compression * ln(linear image)``, plus any constant."""
+
+    compression: float | None = setting(
+        None,
+        "Image units per natural logarithm, if the image is log-compressed. 0 is linear.",
+        low=0,
+    )
+
+    @abstractmethod
+    def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray: ...
+
+    @abstractmethod
+    def _linear_law(self, data: np.ndarray) -> "SpeckleLaw": ...
+
+    @abstractmethod
+    def _fitted(self, survey: Survey, compressed: bool) -> Self: ...
+
+    def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        speckle = self._speckle(np.shape(clean), rng)
+        return clean + self.compression * np.log(speckle) if self.compression else clean * speckle
+
+    def _details(self) -> list[str]:
+        compressed = [f"log-compressed by {self.compression:.3g}"] if self.compression else []
+        return compressed + super()._details()
+
+    @property
+    def _positive(self) -> bool:
+        return not self.compression
+
+    def _missing(self, data: np.ndarray) -> np.ndarray:
+        return zero_regions(data)
+
+    def _law(self, data: np.ndarray) -> Law:
+        law = replace(self._linear_law(data), correlation=self.correlation)
+        if not self.compression:
+            return law
+        return CompressedLaw(
+            zero=float(data.mean(dtype=float)),
+            scale=self.compression / law.power,
+            correlation=self.correlation,
+            looks=law.looks,
+            lift=law.power * math.log(law.stretch),
+        )
+
+    @classmethod
+    def _plausible(cls, survey: Survey) -> bool:
+        if survey.skewness < -0.25:
+            return True
+        curve = survey.curve
+        in_proportion = curve.misfit(curve.factor(_squares(survey)) * _squares(survey))
+        return bool(survey.share_at_floor < 0.1 and in_proportion < 9 * len(curve.mean))
+
+    def _estimated(self, survey: Survey) -> Self:
+        survey = survey.assuming(survey.coarse_grain)
+        compressed = _is_compressed(survey) if self.compression is None else self.compression > 0
+        model = replace(self, correlation=survey.correlation)._fitted(survey, compressed)
+        return replace(model, compression=model.compression or 0.0)
+
+    def _misfit(self, survey: Survey) -> float:
+        survey = survey.assuming(survey.coarse_grain)
+        curve, law = survey.curve, self._linear_law(np.ones(1))
+        if self.compression:
+            # Only its lean to the dark side tells this from Gaussian noise.
+            variance = (self.compression * law._log_deviation) ** 2
+            return float(curve.misfit(variance)) + 6 + 9 * (survey.skewness > -0.25) + law.power
+        contrast, squares = float(law.variance(np.ones(1))[0]), _squares(survey)
+        if contrast > 0.1 and np.any(self.correlation):
+            # Bright speckle is coarser than the noise in the dark, and then reads low.
+            curve = curve.doubting(0.1 * np.log(squares / squares.min()))
+        share = contrast / (1 + contrast)
+        fitted = np.clip(curve.factor(squares), 0.9 * share, 1.1 * share)
+        skewness = 2 * math.sqrt(contrast) if law.power == 1 else 0.631
+        wrong_shape = ((survey.skewness - skewness) / (0.05 + 0.12 * skewness)) ** 2
+        # Faint speckle is rare, and a camera with an offset can look like it.
+        return (
+            float(curve.misfit(fitted * squares))
+            + min(wrong_shape, 9)
+            + 2.5 * math.log1p(0.15 / contrast)
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Gamma(_Speckle):
     """Intensity speckle: the signal times a Gamma variable of mean 1 and variance 1 / `looks`."""
 
     name = "gamma"
     _parameters = ("looks",)
-    _positive = True
 
     looks: float | None = setting(
         None, "Independent speckle patterns averaged in a voxel.", low=0.05, high=MOST_LOOKS
@@ -32,65 +117,70 @@ class Gamma(NoiseModel):
     def _summary(self) -> str:
         return "Intensity speckle" + ("" if self.looks is None else f", {self.looks:.3g} looks")
 
-    def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         [looks] = self._known("looks")
-        return clean * rng.gamma(looks, 1 / looks, np.shape(clean))
+        return rng.gamma(looks, 1 / looks, shape)
 
     @property
     def _silent(self) -> bool:
         return self.looks == MOST_LOOKS
 
-    def _law(self, data: np.ndarray) -> Law:
+    def _linear_law(self, data: np.ndarray) -> "SpeckleLaw":
         [looks] = self._known("looks")
-        return SpeckleLaw(scale=_level(data), looks=looks, correlation=self.correlation)
+        return SpeckleLaw(scale=_level(data), looks=looks)
 
-    def _estimated(self, survey: Survey) -> Self:
-        contrast = 0.0 if survey.silent else survey.curve.factor(_squares(survey))
-        looks = 1 / max(contrast, 1 / MOST_LOOKS)
-        # A block's mean is noisy too, which adds to its square.
-        looks -= 0 if survey.silent else survey.power[0] / survey.power.size
-        return replace(self, looks=max(looks, 0.05))
-
-    def _misfit(self, survey: Survey) -> float:
-        [looks] = self._known("looks")
-        return _speckle_misfit(survey, 1 / looks, 2 / math.sqrt(looks))
+    def _fitted(self, survey: Survey, compressed: bool) -> Self:
+        if survey.silent:
+            return replace(self, looks=self.looks or MOST_LOOKS)
+        if compressed:
+            variance = survey.curve.factor(1.0)
+            if self.compression:
+                looks = self.looks or looks_of_variance(variance / self.compression**2)
+                return replace(self, looks=float(np.clip(looks, 0.05, MOST_LOOKS)))
+            looks = self.looks or looks_of_skewness(survey.skewness)
+            return replace(self, looks=looks, compression=math.sqrt(variance / polygamma(1, looks)))
+        looks = 1 / max(survey.curve.factor(_squares(survey)), 1 / MOST_LOOKS) - 1
+        return replace(self, looks=self.looks or max(float(looks), 0.05))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Rayleigh(NoiseModel):
+class Rayleigh(_Speckle):
     """One-look amplitude speckle: the signal times a Rayleigh variable of mean 1."""
 
     name = "rayleigh"
-    _positive = True
 
     def _summary(self) -> str:
         return "Amplitude speckle, one look"
 
-    def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return clean * rng.rayleigh(math.sqrt(2 / math.pi), np.shape(clean))
+    def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return rng.rayleigh(math.sqrt(2 / math.pi), shape)
 
-    def _law(self, data: np.ndarray) -> Law:
-        stretch = math.sqrt(math.pi) / 2
-        return SpeckleLaw(
-            scale=_level(data), looks=1.0, power=2, stretch=stretch, correlation=self.correlation
-        )
+    def _linear_law(self, data: np.ndarray) -> "SpeckleLaw":
+        return SpeckleLaw(scale=_level(data), looks=1.0, power=2, stretch=math.sqrt(math.pi) / 2)
 
-    def _estimated(self, survey: Survey) -> Self:
-        return self
-
-    def _misfit(self, survey: Survey) -> float:
-        # What the Gamma fit would forgive as chance must not count against a fixed contrast.
-        contrast = np.clip(survey.curve.factor(_squares(survey)), 0.26, 0.30)
-        return _speckle_misfit(survey, contrast, 0.631) - 1
+    def _fitted(self, survey: Survey, compressed: bool) -> Self:
+        if self.compression or not compressed:
+            return self
+        return replace(self, compression=math.sqrt(survey.curve.factor(1.0) * 24) / math.pi)
 
 
 def _squares(survey: Survey) -> np.ndarray:
+    """The mean square of the data, which is the signal's plus the noise variance."""
     return survey.curve.mean**2 + survey.curve.spread**2
 
 
-def _speckle_misfit(survey: Survey, contrast: float, skewness: float) -> float:
-    wrong_shape = min(((survey.skewness - 0.95 * skewness) / (0.1 + 0.1 * skewness)) ** 2, 9)
-    return float(survey.curve.misfit(contrast * _squares(survey))) + wrong_shape + 1
+def _is_compressed(survey: Survey) -> bool:
+    """Linear speckle grows with the signal and leans to the bright side; its logarithm not."""
+    if survey.silent:
+        return False
+    curve, squares = survey.curve, _squares(survey)
+    if survey.skewness < -0.25 and len(survey.blocks) > 50:
+        return True
+    if survey.values.signed:
+        return False
+    # Scanners bend the logarithm, so allow some growth.
+    slow = min(curve.misfit(curve.factor(shape) * shape) for shape in (1.0, squares**0.25))
+    return bool(slow + 15 < curve.misfit(curve.factor(squares) * squares))
 
 
 def _level(data: np.ndarray) -> float:
@@ -106,6 +196,10 @@ class SpeckleLaw(Law):
     stretch: float = 1.0
 
     forms = ("log", "stabilised", "i-divergence", "aubert-aujol")
+
+    @property
+    def root_shift(self) -> float:
+        return 1e-4
 
     def variance(self, mean: np.ndarray) -> np.ndarray:
         return mean**2 * (1 / self.looks if self.power == 1 else self.stretch**-2 - 1)
@@ -139,21 +233,6 @@ class SpeckleLaw(Law):
 
     def rebalance(self, signal: np.ndarray, data: np.ndarray, smooth: Smoother) -> np.ndarray:
         return rescaled(signal, data, smooth, least=_DARKEST)
-
-
-class LogSpeckle(Likelihood):
-    """H = L * (q z + exp(q (ln f - z))) in z = ln u, which is convex (Shi and Osher, 2008)."""
-
-    def __init__(self, logarithm: np.ndarray, looks: float, power: int) -> None:
-        self.start, self.curvature, self._power = logarithm, looks * power**2, power
-
-    def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
-        ratio = np.exp(np.minimum(self._power * (self.start - u), 30))
-        pull = step * self.curvature
-        u -= (u - anchor + pull * (1 - ratio) / self._power) / (1 + pull * ratio)
-
-    def signal(self, u: np.ndarray) -> np.ndarray:
-        return np.exp(u)
 
 
 class LinearSpeckle(Divergence):

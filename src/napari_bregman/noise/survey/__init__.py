@@ -1,6 +1,6 @@
 """Measurements of an image's noise that assume no family. Models fit themselves to these."""
 
-import math
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -9,79 +9,93 @@ from ...operators.frames import Frames
 from ...operators.smoothing import as_volume
 from ..correlation import Correlation, spectrum
 from ..masks import is_sprinkled, zero_regions
+from . import sample
 from .blocks import Blocks
 from .curve import Curve
 from .flatness import TINY, Ranking, measure
 from .grain import estimate_correlation
+from .series import scene_free
 from .values import Values
 
-_BUDGET = 1 << 20  # voxels
-_PIECES = 64
+_SHORTEST_SERIES = 4
 
 
 class Survey:
-    """A bounded sample of one channel. All attributes but `blocks` are in image units.
+    """A bounded sample of one channel.
 
-    The blocks hold ``(image - values.low) / unit``, so that neither the image's scale nor its
-    offset or type can change which of them are chosen.
+    Volumes and blocks hold ``(image - values.low) / unit``, so that neither the image's scale nor
+    its offset or type can change which of them are chosen. All else is in image units.
     """
 
-    def __init__(
-        self, frames: Frames, correlation: Correlation | None = None, grainy: bool = False
-    ) -> None:
-        self.frames, self._stated, self._grainy = frames, correlation, grainy
-        size = math.prod(frames.shape)
-        piece = size if size * len(frames) <= _BUDGET else min(size, _BUDGET // 16)
-        self._patches = frames.patches(min(_BUDGET, _PIECES * piece), piece)
+    def __init__(self, frames: Frames, correlation: Correlation | None = None) -> None:
+        self.frames, self.stated_correlation = frames, correlation
+        self._patches = sample.pieces(frames)
         self.values = Values.of([patch.data for patch in self._patches])
         self.unit = self.values.high - self.values.low or 1.0
+        self._variants: dict[Correlation, Survey] = {}
+
+    def assuming(self, correlation: Correlation) -> "Survey":
+        """The same sample, read as having this correlation unless the user stated one."""
+        if self.stated_correlation is not None or correlation == self.correlation:
+            return self
+        if correlation in self._variants:
+            return self._variants[correlation]
+        other = self._variants[correlation] = copy.copy(self)
+        for name in ("power", "curve"):
+            vars(other).pop(name, None)
+        other.correlation = correlation
+        return other
 
     @cached_property
-    def volumes(self) -> list[np.ndarray]:
-        """The sample in the blocks' units, with NaN where it holds no measurement."""
-        values = self.values
-        found = [as_volume(patch.data) for patch in self._patches]
-        blanks = [
+    def _blanks(self) -> list[float]:
+        """The values that, where they fill a region, are padding or a mask."""
+        levels = {self.values.low, 0.0} if self.values.low <= 0 else {self.values.low}
+        return [
             level
-            for level in {values.low, 0.0}
-            if not is_sprinkled([data == level for data in found])
+            for level in levels
+            if not is_sprinkled([patch.data == level for patch in self._patches])
         ]
-        volumes = []
-        for data in found:
-            volume = (data - values.low) / (values.step or self.unit)
-            if values.step:
-                volume = np.rint(volume) / round(self.unit / values.step)
-            volume = volume.astype(np.float32)
-            unusable = ~np.isfinite(volume)
-            if values.saturated:
-                unusable |= data == values.high
-            for level in blanks:
-                unusable |= zero_regions(data != level)
-            volume[unusable] = np.nan
-            volumes.append(volume)
-        return volumes
+
+    def _usable(self, data: np.ndarray) -> np.ndarray:
+        """As a volume in the blocks' units, with NaN where it holds no measurement."""
+        values, data = self.values, as_volume(data)
+        volume = data - values.low
+        if values.step:
+            volume /= values.step
+            np.rint(volume, out=volume)
+        volume /= round(self.unit / values.step) if values.step else self.unit
+        volume = volume.astype(np.float32)
+        unusable = np.isinf(volume)
+        if values.saturated:
+            unusable |= data == values.high
+        for level in self._blanks:
+            unusable |= zero_regions(data != level)
+        volume[unusable] = np.nan
+        return volume
 
     @cached_property
     def blocks(self) -> Blocks:
         """8 by 8 voxels, or fewer if the image or its unmasked part is too small for that."""
-        corners = [(0, 0, *(s.start for s in patch.region))[-3:] for patch in self._patches]
-        height, width = np.min([volume.shape[1:] for volume in self.volumes], 0).tolist()
-        overlap = 2 if sum(volume.size for volume in self.volumes) <= _BUDGET // 3 else 1
+        volumes = [self._usable(patch.data) for patch in self._patches]
+        corners = [sample.corner(patch) for patch in self._patches]
+        height, width = np.min([volume.shape[1:] for volume in volumes], 0).tolist()
+        measured = sum(np.count_nonzero(volume == volume) for volume in volumes)
+        overlap = 2 if measured < sample.BUDGET // 4 else 1
         for side in (8, 4, 2):
             shape = min(height, side), min(width, side if height > 1 else 2 * side)
-            blocks = Blocks.cut(self.volumes, corners, shape, overlap)
+            blocks = Blocks.cut(volumes, corners, shape, overlap)
             if len(blocks) >= (6 if side == 8 else 1):
                 break
         return blocks
 
     @cached_property
     def silent(self) -> bool:
-        """Whether the image is a drawing: constant in most places that are not dark."""
+        """Whether the image is a drawing: without fine detail in most places that are not dark."""
         blocks = self.blocks
         if not len(blocks) or blocks.energy.shape[1] == 1:
             return True
         lit = blocks.level > 0
-        still = blocks.energy[:, -1] + blocks.energy[:, -2] <= TINY
+        still = blocks.band(blocks.frequency >= 0.8 * blocks.frequency.max()) <= TINY
         return not lit.any() or still[lit].mean() > 0.5
 
     @cached_property
@@ -90,9 +104,20 @@ class Survey:
 
     @cached_property
     def correlation(self) -> Correlation:
-        if self._stated is not None:
-            return self._stated
-        return 0.0 if self.silent else estimate_correlation(self.blocks, self.ranking, self._grainy)
+        if self.stated_correlation is not None:
+            return self.stated_correlation
+        return self._grain(coarse=False)
+
+    @cached_property
+    def coarse_grain(self) -> Correlation:
+        """The correlation, if a strong one is to be expected, as in speckle."""
+        return self._grain(coarse=True)
+
+    def _grain(self, coarse: bool) -> Correlation:
+        if self.silent:
+            return 0.0
+        blocks, ranking = self.purest if coarse else (self.blocks, self.ranking)
+        return estimate_correlation(blocks, ranking, self.values.step / self.unit, coarse)
 
     @cached_property
     def power(self) -> np.ndarray:
@@ -101,27 +126,66 @@ class Survey:
         return np.ones(self.blocks.energy.shape[1]) if power is None else power.ravel()
 
     @cached_property
-    def curve(self) -> Curve:
-        curve = measure(self.blocks, self.ranking, self.power)
-        lit = curve.variance > TINY
-        lit = lit if lit.any() else ~lit
-        return Curve(
-            mean=curve.mean[lit] * self.unit + self.values.low,
-            spread=curve.spread[lit] * self.unit,
-            variance=np.maximum(curve.variance[lit], TINY) * self.unit**2,
-            error=curve.error[lit],
-            slack=curve.slack[lit],
+    def purest(self) -> tuple[Blocks, Ranking]:
+        """The blocks with the least structure: for a series, those left once the scene is out."""
+        plain = self.blocks, self.ranking
+        if len(self.frames) < _SHORTEST_SERIES:
+            return plain
+        runs = sample.runs(self.frames)
+        stacks = [np.concatenate([self._usable(patch.data) for patch in run]) for run in runs]
+        blocks = scene_free(stacks, [sample.corner(run[0]) for run in runs], self.blocks)
+        if blocks is None:
+            return plain
+        ranking = Ranking.of(blocks)
+        # Frames that share their noise would hide it. Flat places in single frames show that.
+        single, joint = (measure(*pair, self.power) for pair in (plain, (blocks, ranking)))
+        single = single.where(
+            (single.variance > self._faintest) & (single.slack < 2 * single.error)
         )
+        order = np.argsort(joint.mean)
+        ratio = np.interp(single.mean, joint.mean[order], joint.variance[order]) / single.variance
+        shared = np.median(joint.variance) <= self._faintest or (
+            ratio.size and np.median(ratio) < 0.6
+        )
+        return plain if shared else (blocks, ranking)
+
+    @cached_property
+    def curve(self) -> Curve:
+        curve = measure(*self.purest, self.power)
+        lit = curve.variance > self._faintest
+        lit = lit if lit.any() else ~lit
+        mean = curve.mean[lit] * self.unit + self.values.low
+        variance = curve.variance[lit] * self.unit**2
+        curve = Curve(
+            mean, curve.spread[lit] * self.unit, variance, curve.error[lit], curve.slack[lit]
+        )
+        if not self.values.saturated:
+            return curve
+        # Near saturation only the quieter blocks were kept.
+        return curve.doubting(0.5 * np.exp(-((self.values.high - mean) ** 2) / (6 * variance)))
+
+    @property
+    def _faintest(self) -> float:
+        """Below this variance a block is simply constant."""
+        return 2 * TINY + 0.02 * (self.values.step / self.unit) ** 2
 
     def voxels(self, rows: np.ndarray) -> np.ndarray:
         """The values of some blocks."""
         return self.blocks.voxels[rows].astype(float) * self.unit + self.values.low
 
     @cached_property
+    def share_at_floor(self) -> float:
+        """Of the blocks' voxels, those at the lowest value."""
+        return float(np.mean(self.blocks.voxels[:: len(self.blocks) // 2000 + 1] == 0))
+
+    @cached_property
     def skewness(self) -> float:
         """Of the noise in flat blocks."""
         rows = np.concatenate(self.ranking.flat)
+        rows = rows[np.argsort(self.ranking.activity[rows], kind="stable")[: len(rows) // 2 + 1]]
         noise = self.blocks.voxels[rows] - self.blocks.level[rows, None].astype(np.float32)
-        noise /= np.sqrt(self.ranking.noise[rows, None])
         square = noise * noise
-        return float((square * noise).mean() / (square.mean() + TINY) ** 1.5)
+        second, third = np.einsum("ij->i", square), np.einsum("ij,ij->i", square, noise)
+        size = noise.shape[1]
+        skewness = float((third / (second.astype(float) + TINY) ** 1.5).mean()) * size**0.5
+        return skewness * (1 + (5 + 2.5 * min(skewness**2, 4)) / size)  # few voxels read low

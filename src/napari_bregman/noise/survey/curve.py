@@ -1,6 +1,6 @@
 """The noise variance against the mean, and robust fits to it (after Foi et al., 2008)."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ class Curve:
     Attributes
     ----------
     mean, spread : ndarray
-        The mean and the deviation of the blocks' levels.
+        The mean and the deviation of the voxels, structure included.
     variance, error : ndarray
         A voxel's noise variance, and how far that may be off, as a fraction.
     slack : ndarray
@@ -24,6 +24,13 @@ class Curve:
     variance: np.ndarray
     error: np.ndarray
     slack: np.ndarray
+
+    def where(self, wanted: np.ndarray) -> "Curve":
+        return Curve(*(column[wanted] for column in astuple(self)))
+
+    def doubting(self, error: np.ndarray) -> "Curve":
+        """With a further error at each point."""
+        return replace(self, error=np.hypot(self.error, error), slack=np.hypot(self.slack, error))
 
     def misfit(self, variance: np.ndarray | float) -> np.ndarray:
         """How badly predictions along the last axis fit. Structure only ever adds variance."""

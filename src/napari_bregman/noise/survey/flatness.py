@@ -14,6 +14,9 @@ from .curve import Curve
 
 TINY = 1e-14  # a variance below float32's rounding, for values between 0 and 1
 _SCATTER = 0.025  # how closely real noise follows any formula
+# The multiples of the noise's energy at which trust halves: inside a block, and round it.
+_INSIDE, _OUTSIDE = 1.4, 1.2
+_KEPT = 0.72  # pure noise keeps a little more of its weight than this
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,16 @@ class Ranking:
     activity : ndarray
         The energy in and round each block, over that of noise.
     noise : ndarray
-        A rough variance for each block, from its upper frequencies.
+        A rough variance for each block, from the upper frequencies at its brightness.
+    leeway : ndarray
+        How many times more than usual noise alone can put into the block. Sparse photon pulses
+        and speckle vary far more from block to block than normal noise.
     """
 
     flat: list[np.ndarray]
     activity: np.ndarray
     noise: np.ndarray
+    leeway: np.ndarray
 
     @classmethod
     def of(cls, blocks: Blocks) -> "Ranking":
@@ -44,9 +51,11 @@ class Ranking:
         level = np.clip(blocks.around(blocks.level), blocks.level - reach, blocks.level + reach)
         bins = _bins(level, 12 * blocks.overlap)
 
-        calm = [rows[coarse[rows] <= np.median(coarse[rows])] for rows in bins]
-        levels = np.array([blocks.level[rows].mean() for rows in calm])
-        variances = np.array([fine[rows].mean(dtype=float) for rows in calm])
+        leeway, calm = np.empty(len(blocks), np.float32), []
+        for rows, kurtosis in zip(bins, _kurtosis(blocks, bins), strict=True):
+            leeway[rows] = 1 + 10 * kurtosis / len(frequency)
+            calm.append(rows[coarse[rows] <= _quantile(coarse[rows], 0.5) * leeway[rows[0]]])
+        levels, variances = (np.array([x[r].mean() for r in calm]) for x in (blocks.level, fine))
         # Noise does not fall with brightness, nor grow faster than speckle: the rest is texture.
         growth = np.maximum((levels[:, None] + TINY) / (levels + TINY), 1) ** 2
         bounds = np.where(variances > TINY, 1.2 * variances * growth, np.inf)
@@ -55,14 +64,30 @@ class Ranking:
         noise = np.interp(blocks.level, levels[order], variances[order])
         noise += 1e-4 * variances.mean() + TINY
 
-        own = (coarse + fine) / (2 * noise)
-        usual = max(float(np.quantile(own[own > 0], 0.1)), 0.7) if own.any() else 1.0
+        own = (coarse + fine) / (2 * noise * leeway)
+        usual = max(_quantile(own[own > 0], 0.1), 0.7) if own.any() else 1.0
         # A block's own energy counts only where it is beyond what noise reaches.
         activity = blocks.around(np.sqrt(np.maximum(own, usual))) * np.maximum(own / usual / 2.5, 1)
-        most = 160 * blocks.overlap
+        activity = activity.astype(np.float32)
+        fewest, most = 24 * blocks.overlap, 100 * blocks.overlap
         flat = [rows[np.argsort(activity[rows], kind="stable")] for rows in bins]
-        flat = [rows[: min(max(len(rows) // 3, 24 * blocks.overlap), most)] for rows in flat]
-        return cls(flat, activity, noise)
+        flat = [rows[: min(max(len(rows) // 3, fewest), most)] for rows in flat]
+        return cls(flat, activity, noise.astype(np.float32), leeway)
+
+
+def _quantile(values: np.ndarray, share: float) -> float:
+    rank = int(share * len(values))
+    return float(np.partition(values, rank)[rank])
+
+
+def _kurtosis(blocks: Blocks, bins: list[np.ndarray]) -> np.ndarray:
+    """Of the median block in each bin that is not constant, beyond a normal variable's."""
+    some = np.array([rows[np.arange(32) * len(rows) // 32] for rows in bins])
+    squares = (blocks.voxels[some] - blocks.level[some, None]) ** 2
+    second, fourth = np.einsum("bij->bi", squares), np.einsum("bij,bij->bi", squares, squares)
+    varied = second > TINY
+    ratios = np.sort(varied * squares.shape[2] * fourth / (second + TINY) ** 2)
+    return np.maximum(ratios[np.arange(len(bins)), 31 - varied.sum(1) // 2] - 3, 0)
 
 
 def _bins(level: np.ndarray, fewest: int) -> list[np.ndarray]:
@@ -74,59 +99,98 @@ def _bins(level: np.ndarray, fewest: int) -> list[np.ndarray]:
     height = level[order] - level[order[0]]
     place = np.linspace(0, 1, len(order)) + np.sqrt(height / (height[-fewest] + TINY))
     edges = [0]
-    for edge in np.searchsorted(place, np.arange(1, 20) / 10):
+    for edge in np.searchsorted(place, np.arange(1, 20) / 10).tolist():
         edge = max(edge, edges[-1] + fewest)
         if edge <= len(order) - fewest:
             edges.append(edge)
     return np.split(order, edges[1:])
 
 
+@dataclass(frozen=True)
+class Context:
+    """What surrounds each coefficient of some blocks. Energies are over `Ranking.noise`."""
+
+    energy: np.ndarray
+    _around: np.ndarray
+    _leeway: np.ndarray
+    _shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, blocks: Blocks, ranking: Ranking, rows: np.ndarray) -> "Context":
+        beside = blocks.beside[rows]
+        share = (beside >= 0) / ranking.noise[beside]
+        share /= np.maximum((beside >= 0).sum(1, keepdims=True), 1)
+        around = np.matmul(share[:, None], blocks.energy[beside])[:, 0]
+        energy = blocks.energy[rows] / ranking.noise[rows, None]
+        return cls(energy, around, ranking.leeway[rows, None], blocks.shape)
+
+    def suspicion(self, power: np.ndarray, used: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """From inside and from outside the block, for noise of this spectrum. See `trust`."""
+        whitening = (1 / power[:, None]).astype(np.float32)
+        inside = product(self.energy, (_vicinity(self._shape, False) * whitening)[:, used])
+        outside = product(self._around, (_vicinity(self._shape, True) * whitening)[:, used])
+        ratios = np.stack([inside / _INSIDE, outside / _OUTSIDE]) / self._leeway
+        np.minimum(ratios, 1e4, out=ratios)
+        ratios *= ratios
+        return np.square(ratios, out=ratios)
+
+
+def trust(suspicion: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each coefficient's weight, and the share of it that each block keeps by its own looks.
+
+    `noise` is each block's variance, over `Ranking.noise`.
+    """
+    parts = suspicion * (np.clip(noise, 1e-3, 1e3) ** -4).astype(np.float32)[:, None]
+    parts += 1
+    inside, weight = np.reciprocal(parts, out=parts)
+    np.maximum(weight, 0.03, out=weight)  # a flat block amid busy ones still counts for something
+    weight *= weight
+    weight *= inside
+    return weight, np.einsum("ij->i", inside) / inside.shape[1]
+
+
 def measure(blocks: Blocks, ranking: Ranking, power: np.ndarray) -> Curve:
     """The variance in each range of brightness, for noise whose spectrum is `power`."""
     frequency = blocks.frequency
     strong = (frequency > 0) & (power >= min(0.1, power[1:].max()))
-    used = strong & (frequency >= np.quantile(frequency[strong], 0.15, method="lower"))
+    used = strong & (frequency >= _quantile(frequency[strong], 0.15))
     rows = np.concatenate(ranking.flat)
     counts = np.array([len(part) for part in ranking.flat])
     starts = np.cumsum(counts) - counts
 
-    energy = blocks.energy[rows] / power.astype(np.float32)
-    context = product(energy, vicinity(blocks.shape)[:, used])
-    energy = energy[:, used]
-    variance = np.add.reduceat(np.einsum("ij->i", energy), starts) / (counts * used.sum())
-    for _ in range(6):
-        weight = trust(context / np.repeat(variance + TINY, counts)[:, None])
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, starts, dtype=float)
+
+    context, rough = Context.of(blocks, ranking, rows), ranking.noise[rows]
+    suspicion = context.suspicion(power, used)
+    energy = context.energy[:, used] / power[used].astype(np.float32)
+    variance = summed(np.einsum("ij->i", energy) * rough) / (counts * used.sum())
+    for _ in range(8):
+        weight, kept = trust(suspicion, np.repeat(variance, counts) / rough)
         share = np.einsum("ij->i", weight)
-        total = np.add.reduceat(share, starts)
-        variance = np.add.reduceat(np.einsum("ij,ij->i", weight, energy), starts) / total
+        total = summed(share) + 1e-30
+        last, variance = variance, summed(np.einsum("ij,ij->i", weight, energy) * rough) / total
+        if (variance >= 0.98 * last).all():
+            break
 
     level = blocks.level[rows]
-    mean = np.add.reduceat(share * level, starts) / total
-    spread = np.add.reduceat(share * (level - np.repeat(mean, counts)) ** 2, starts) / total
-    error = np.sqrt(_SCATTER**2 + 2.5 * blocks.overlap / total).clip(max=1)
-    # Pure noise keeps about 0.78 of its weight. The less is kept, the more has leaked in.
-    kept = total / (counts * used.sum())
-    leak = np.maximum(0.72 / kept - 1, 0) * LEAK
-    return Curve(mean, np.sqrt(spread), variance.astype(float), error, np.hypot(error, leak))
+    mean = summed(share * level) / total
+    within = np.einsum("ij->i", context.energy) * rough / len(frequency)
+    spread = np.sqrt(summed(share * (within + (level - np.repeat(mean, counts)) ** 2)) / total)
+    effective = np.maximum(total, 0.5 * summed(kept) * used.sum()) / blocks.overlap
+    error = np.sqrt(_SCATTER**2 + 2.5 * ranking.leeway[rows[starts]] ** 2 / effective).clip(max=1)
+    # The less weight is kept, the more structure has leaked into the rest.
+    leak = 0.15 * np.clip(_KEPT * counts / (summed(kept) + 1e-30) - 1, 0, 20)
+    return Curve(mean, spread, variance + TINY, np.hypot(error, leak / 3), np.hypot(error, leak))
 
 
-LEAK = 0.4
-
-
-def trust(context: np.ndarray) -> np.ndarray:
-    """The weight of coefficients whose vicinity holds this multiple of the noise's energy."""
-    excess = np.minimum(context / 1.4, 1e3)
-    excess *= excess
-    excess *= excess
-    return 1 / (1 + excess)
-
-
-@lru_cache(8)
-def vicinity(shape: tuple[int, int]) -> np.ndarray:
+@lru_cache(16)
+def _vicinity(shape: tuple[int, int], itself: bool) -> np.ndarray:
     """A column for each coefficient: the weights of those that tell whether it holds signal."""
     y, x = (axis.ravel() for axis in np.indices(shape))
-    width = 2.0 if shape[0] > 1 else 5.0
+    width = (1.2 if itself else 2.0) * (1 if shape[0] > 1 else 2.5)
     weights = np.exp(-((y[:, None] - y) ** 2 + (x[:, None] - x) ** 2) / (2 * width**2))
-    np.fill_diagonal(weights, 0)
-    weights[0] = 1e-9
+    weights[weights < 1e-6] = 0  # denormal products are slow
+    np.fill_diagonal(weights, itself)
+    weights[0] = 1e-6
     return (weights / weights.sum(0)).astype(np.float32)

@@ -4,11 +4,13 @@ Structure adds power at low frequencies, just as correlation does. But it fades 
 highest ones, and it differs from block to block.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..correlation import Correlation, lag_weights, neighbours
-from .blocks import Blocks, product
-from .flatness import TINY, Ranking, trust, vicinity
+from .blocks import Blocks
+from .flatness import TINY, Context, Ranking, trust
 
 _WEAKEST = 0.05
 _WEAK = 0.25  # up to here, one number for each axis says it all
@@ -16,7 +18,9 @@ _STRONGEST = 0.88  # anything smoother is taken for the image itself
 _LAGS = 7
 
 
-def estimate_correlation(blocks: Blocks, ranking: Ranking, grainy: bool) -> Correlation:
+def estimate_correlation(
+    blocks: Blocks, ranking: Ranking, step: float, grainy: bool
+) -> Correlation:
     """0 if white, a number for each axis if weak, or a table over the lags in Y and X.
 
     `grainy` says that coarse noise is expected, as in speckle, and needs less proof.
@@ -24,31 +28,35 @@ def estimate_correlation(blocks: Blocks, ranking: Ranking, grainy: bool) -> Corr
     if len(blocks) < 30 * blocks.overlap or min(side for side in blocks.shape if side > 1) < 8:
         return 0.0
     order = np.argsort(ranking.activity, kind="stable")
-    order = order[blocks.energy[order, -1] > 0]
+    # Noise that is finer than the data's steps shows no spectrum of its own.
+    order = order[blocks.band(blocks.frequency > 0)[order] > max(step**2, TINY)]
+    if grainy:  # dark areas hold the electronics' noise, and not the speckle
+        order = order[blocks.around(blocks.level)[order] >= 0.8 * blocks.level.mean()]
     if len(order) < 30 * blocks.overlap:
         return 0.0
     calm = np.count_nonzero(
         ranking.activity[order] < 1.2 * ranking.activity[order[len(order) // 50]]
     )
-    count = min(max(calm, min(100 * blocks.overlap, len(order) // 2)), len(order) // 2, 3000)
-    rows = order[:count]
-    energy = blocks.energy[rows] / ranking.noise[rows, None].astype(np.float32)
-    power = energy.mean(0) + TINY
-    for _ in range(3):
-        weight = trust(product(energy / power, vicinity(blocks.shape)))
-        power = np.einsum("ij,ij->j", weight, energy) / weight.sum(0) + TINY
-    unevenness = _unevenness(energy / power, weight, blocks.frequency)
-    power = power.astype(float).reshape(blocks.shape)
-    power[0, 0] = power[:2, :2].max()
+    if calm < min(40 * blocks.overlap, len(order) / 3):
+        return 0.0
+    count = min(max(int(calm), 100 * blocks.overlap), len(order) // 2, 1000 * blocks.overlap)
+    rows, frequency = order[:count], blocks.frequency.reshape(blocks.shape)
+    least = max(_WEAKEST, 3 * np.sqrt(blocks.overlap / count / (4 if blocks.shape[0] > 1 else 2)))
 
-    frequency = blocks.frequency.reshape(blocks.shape)
-    low, middle, top = (
-        np.median(power[(frequency > a) & (frequency <= b)])
-        for a, b in ((0, 0.2), (0.2, 0.4), (0.6, 1))
-    )
-    chance = 3 * np.sqrt(blocks.overlap / count / (4 if blocks.shape[0] > 1 else 2))
-    adjacent = [_adjacent(power), _adjacent(power.T)]
-    adjacent = [value if value > max(_WEAKEST, chance) else 0.0 for value in adjacent]
+    power = np.einsum("ij,i->j", blocks.energy[rows], 1 / ranking.noise[rows]) / count
+    power = _completed(power, blocks.shape)
+    _, middle, top = _bands(power, frequency)
+    if middle < 3 * top and max(_adjacent(power), _adjacent(power.T)) < least:
+        return 0.0
+
+    context = Context.of(blocks, ranking, rows)
+    for _ in range(3):
+        weight, _ = trust(context.suspicion(power.ravel()), np.ones(count))
+        power = np.einsum("ij,ij->j", weight, context.energy) / (weight.sum(0) + TINY)
+        power = _completed(power, blocks.shape)
+    unevenness = _unevenness(context.energy / power.ravel(), weight, blocks.frequency)
+    low, middle, top = _bands(power, frequency)
+    adjacent = [value if value > least else 0.0 for value in map(_adjacent, (power, power.T))]
     DEBUG.append((count, adjacent, unevenness, low / middle, middle / top))
     if grainy:
         strong = middle > 3 * top
@@ -68,10 +76,25 @@ def estimate_correlation(blocks: Blocks, ranking: Ranking, grainy: bool) -> Corr
     found = neighbours(table)
     if max(found) > _WEAK:
         return table
+    if max(found) < _WEAKEST:
+        return 0.0
     return tuple(round(a, 3) if b else 0.0 for a, b in zip(found, adjacent, strict=True))
 
 
 DEBUG: list = []
+
+
+def _completed(power: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The mean's coefficient shows no noise, so it takes its neighbours' power."""
+    result = power.astype(float).reshape(shape) + 1e-8 * power.max() + TINY
+    result[0, 0] = result[:2, :2].max()
+    return result
+
+
+def _bands(power: np.ndarray, frequency: np.ndarray) -> list[float]:
+    """The power at low, middle and top frequencies."""
+    bands = (0, 0.2), (0.2, 0.4), (0.6, 1)
+    return [float(np.median(power[(frequency > a) & (frequency <= b)])) for a, b in bands]
 
 
 def _unevenness(whitened: np.ndarray, weight: np.ndarray, frequency: np.ndarray) -> float:
@@ -83,6 +106,7 @@ def _unevenness(whitened: np.ndarray, weight: np.ndarray, frequency: np.ndarray)
     return float(second / (3 * first**2 + TINY))
 
 
+@lru_cache(128)
 def _decaying(adjacent: float, side: int) -> np.ndarray:
     return lag_weights(side, side) @ adjacent ** np.arange(side)
 
@@ -104,11 +128,17 @@ def _separable_cap(power: np.ndarray) -> np.ndarray:
     """No more power in the low corner than the rows and columns beside it suggest."""
     if len(power) == 1:
         return np.minimum(power, 1.5 * power[0, 2])
-    middle = slice(2, 4)
-    limit = np.outer(power[:, middle].mean(1), power[middle].mean(0)) / power[middle, middle].mean()
+    limit = np.max(
+        [
+            np.outer(power[:, part].mean(1), power[part].mean(0)) / power[part, part].mean()
+            for part in (slice(2, 3), slice(2, 4))
+        ],
+        axis=0,
+    )
     capped = power.copy()
-    capped[:2, :2] = np.minimum(power, 1.3 * limit)[:2, :2]
-    capped[0, 0] = min(1.3 * capped[:2, :2].ravel()[1:].max(), 1.3 * limit[0, 0])
+    capped[:2, :2] = np.minimum(power, 1.15 * limit)[:2, :2]
+    beside = (capped[0, 1] + capped[1, 0]) / 2
+    capped[0, 0] = beside * np.clip(beside / capped[1, 1], 1, 1.3)
     return capped
 
 

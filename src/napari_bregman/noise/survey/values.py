@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _SAMPLE = 1 << 16
+_TRACE = 0.005  # of the summed magnitudes
 
 
 @dataclass(frozen=True)
@@ -15,17 +16,18 @@ class Values:
     ----------
     step : float
         The distance between the values that occur, or 0 if they are continuous.
-    saturated : float
-        The share of voxels that were cut off at `high`.
-    negative : float
-        The negative voxels' sum over the sum of all magnitudes.
+    floored, saturated : float
+        The share of voxels that pile up at `low` and at `high`; 0 if there is no pile.
+    signed : bool
+        Whether there are negative values beyond the trace that interpolation leaves.
     """
 
     low: float = 0.0
     high: float = 0.0
     step: float = 0.0
+    floored: float = 0.0
     saturated: float = 0.0
-    negative: float = 0.0
+    signed: bool = False
 
     @classmethod
     def of(cls, pieces: list[np.ndarray]) -> "Values":
@@ -35,11 +37,17 @@ class Values:
         if data.size == 0:
             return cls()
         low, high = float(data.min()), float(data.max())
-        negative = float(-np.minimum(data, 0).sum() / np.abs(data).sum()) if low < 0 else 0.0
+        some = data[:: data.size // _SAMPLE | 1]
+        signed = low < 0 and bool(-np.minimum(data, 0).sum() > _TRACE * np.abs(data).sum())
         if low == high:
-            return cls(low, high, negative=negative)
-        step = _step(np.unique(np.append(data[:: data.size // _SAMPLE | 1], [low, high])))
-        return cls(low, high, step, piled(high - data, step, high - low), negative)
+            return cls(low, high, signed=signed)
+        step = _step(np.unique(np.append(some, [low, high])))
+        reach = max((high - low) / 50, 1.5 * step)
+        width = max(step, (high - low) / 1000) / reach
+        floored = _pile(data == low, data < low + reach, width)
+        return cls(
+            low, high, step, floored, _pile(data == high, data > high - reach, width), signed
+        )
 
 
 def _step(levels: np.ndarray) -> float:
@@ -55,14 +63,11 @@ def _step(levels: np.ndarray) -> float:
     return float(step) if np.abs(position - np.rint(position)).max() < 0.05 else 0.0
 
 
-def piled(distance: np.ndarray, step: float, span: float) -> float:
-    """The share of voxels at distance 0, if many more lie there than just beside it."""
-    at_limit = np.count_nonzero(distance == 0)
-    if at_limit < 8:
+def _pile(at_limit: np.ndarray, near: np.ndarray, width: float) -> float:
+    """The share of voxels at a limit, if that far exceeds its share `width` of those near it."""
+    count = np.count_nonzero(at_limit)
+    beside = np.count_nonzero(near) - count
+    if count < 8 or not beside:  # a plateau that noise never approaches is a drawing, or padding
         return 0.0
-    reach = max(span / 50, 1.5 * step)
-    beside = np.count_nonzero(distance < reach) - at_limit
-    if not beside:  # a plateau that noise never approaches is a drawing, or padding
-        return 0.0
-    expected = beside * max(step, span / 1000) / reach
-    return at_limit / distance.size if at_limit > 2.5 * expected + 4 * expected**0.5 else 0.0
+    expected = beside * width
+    return float(count / near.size) if count > 1.5 * expected + 4 * expected**0.5 else 0.0

@@ -1,0 +1,175 @@
+"""Sigma and the number of coils of magnitude MRI, from empty space or from tissue."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import special
+
+from .correlation import Correlation, neighbours
+from .survey import Survey
+from .survey.curve import Curve
+
+_MOST_COILS = 128
+_DARKEST: "WeakKeyDictionary[Survey, Darkest]" = WeakKeyDictionary()
+
+
+def floor_of(coils: float) -> float:
+    """The mean of empty space, in multiples of sigma."""
+    return math.sqrt(2) * math.exp(math.lgamma(coils + 0.5) - math.lgamma(coils))
+
+
+@lru_cache(64)
+def _moments(coils: float) -> tuple[np.ndarray, np.ndarray]:
+    signal = np.geomspace(0.1, 12, 24) * math.sqrt(coils)
+    if coils > 24:  # the series overflows, and the first order is good to 1%
+        variance = (signal**2 + coils) / (signal**2 + 2 * coils)
+        return np.sqrt(signal**2 + 2 * coils - variance), variance
+    mean = floor_of(coils) * special.hyp1f1(-0.5, coils, -(signal**2) / 2)
+    return mean, signal**2 + 2 * coils - mean**2
+
+
+def variance_at(mean: np.ndarray, sigma: float | np.ndarray, coils: float) -> np.ndarray:
+    """A quick form of the Chi variance, for trying many values."""
+    means, variances = _moments(coils)
+    return sigma**2 * np.interp(mean / sigma, means, variances, right=1)
+
+
+def tissue_sigma(curve: Curve, coils: float) -> float:
+    """The sigma that explains the variance at every brightness."""
+    sigma = math.sqrt(curve.factor(1.0))
+    for _ in range(4):
+        sigma *= math.sqrt(curve.factor(variance_at(curve.mean, sigma, coils)))
+    return sigma
+
+
+def rounded(coils: float) -> float:
+    """Fewer than one coil means only that sigma was not quite even."""
+    return 1.0 if coils < 1.12 else min(coils, 256.0)
+
+
+def coils_of_noise(survey: Survey) -> float:
+    """From within each block of an image without signal, so that sigma is free to vary."""
+    squares = survey.voxels(np.arange(len(survey.blocks))) ** 2
+    squares = squares[squares.any(1)]
+    shared = survey.power[0] / squares.shape[1]  # what a block's own mean takes of its variance
+    return float((1 - shared) / np.mean(squares.var(1) / squares.mean(1) ** 2) - shared)
+
+
+def rooted(correlation: Correlation) -> Correlation:
+    """The complex noise's correlation, which is about the root of its magnitude's."""
+    if not np.any(correlation):
+        return 0.0
+    adjacent = neighbours(correlation)
+    return tuple(round(min(math.sqrt(a), 0.8), 3) if a > 0.05 else 0.0 for a in adjacent)
+
+
+def in_tissue(survey: Survey, sigma: float, coils: float) -> Survey:
+    """The survey under the correlation that tissue has, given that it measured empty space.
+
+    An image that was interpolated after the magnitude was taken has the same everywhere.
+    """
+    if not np.any(survey.correlation):
+        return survey
+
+    def misfit(each: Survey) -> float:
+        curve = each.curve.where(each.curve.mean > 1.5 * floor_of(coils) * sigma)
+        return float(curve.misfit(variance_at(curve.mean, sigma, coils)))
+
+    others = rooted(survey.correlation), survey.coarse_grain
+    return min([survey, *map(survey.assuming, others)], key=misfit)
+
+
+@dataclass(frozen=True)
+class Darkest:
+    """The mean and the next two cumulants of the squared magnitude, in an even, dark area.
+
+    In empty space that square is Gamma distributed, with the coils as its shape
+    (St-Jean et al., 2020).
+    """
+
+    power: float
+    variance: float
+    third: float
+    count: float
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Darkest":
+        if survey not in _DARKEST:
+            _DARKEST[survey] = cls._measured(survey)
+        return _DARKEST[survey]
+
+    @classmethod
+    def _measured(cls, survey: Survey) -> "Darkest":
+        blocks = survey.blocks
+        near = blocks.around(blocks.level)
+        inside = near <= np.quantile(near, 0.02)
+        for _ in range(3):
+            rows = np.flatnonzero(inside)
+            level = np.median(blocks.level[rows])
+            scatter = np.sqrt(np.median(blocks.voxels[rows[:: len(rows) // 100 + 1]].var(1)))
+            scatter *= math.sqrt(survey.power[0] / blocks.voxels.shape[1])
+            close = np.abs(blocks.level - level) <= 3.5 * scatter
+            for wanted in (close & (near < level - 0.15 * scatter), close, inside):
+                if wanted.sum() >= min(len(rows), 12):
+                    break
+            inside = wanted
+        rows = np.flatnonzero(inside)
+        squares = survey.voxels(rows[:: len(rows) // 1000 + 1]).ravel() ** 2
+        power = float(squares.mean())
+        excess = squares - power
+        variance, third = (excess * excess).mean(), (excess * excess * excess).mean()
+        return cls(power, float(variance), float(third), squares.size / blocks.overlap)
+
+    @property
+    def coils(self) -> float:
+        return min(max(self.power**2 / self.variance, 0.5), 256) if self.variance else 256
+
+    def sigma(self, coils: float) -> float:
+        return math.sqrt(self.power / (2 * coils))
+
+    @property
+    def _shape(self) -> tuple[float, float]:
+        """A ratio that is 2 in empty space and falls to 1.5 with a signal, and its error."""
+        error = math.hypot(0.04, 2 * math.sqrt(6 * (self.coils + 5) / self.count))
+        return self.power * self.third / (self.variance**2 or math.inf), error
+
+    def evidence(self, curve: Curve) -> float:
+        """That this is empty space in a magnitude image, in the units of `Curve.misfit`."""
+        shape, error = self._shape
+        skewed = ((min(shape, 2) - 1.5) ** 2 - (2 - shape) ** 2 / (1 + 8 * (shape > 2))) / error**2
+        # Photon noise is as skewed, but then its variance keeps pace with the mean.
+        pace = (
+            curve.variance
+            * np.exp(2 * curve.error)
+            / np.maximum(curve.mean, 1e-3 * np.abs(curve.mean).max())
+        )
+        lags = pace.min() < 0.85 * self.variance / (4 * self.power**1.5 or math.inf)
+        return float(np.clip(skewed + 4, -10, 30 if lags else 0))
+
+    def is_empty(self, survey: Survey) -> bool:
+        """Empty space is more skewed than dark tissue, and has half the variance of bright."""
+        curve, coils, sigma = survey.curve, self.coils, self.sigma(self.coils)
+        if coils > _MOST_COILS:
+            return False
+        mean = floor_of(coils) * sigma
+        noise = curve.variance[np.abs(curve.mean - mean).argmin()]
+        if self.power - mean**2 > 1.5 * noise:  # its variance is not all noise
+            return False
+        if coils < 1.3:
+            return True
+        signal = math.sqrt(self.power**2 - self.variance)  # squared, if this were Rician
+        noise = (self.power - signal) / 2
+        shape, error = self._shape
+        filled = self.power * 8 * noise**2 * (2 * noise + 3 * signal) / self.variance**2
+        evidence = (max(shape - filled, 0) ** 2 - max(2 - shape, 0) ** 2) / error**2
+        bright = curve.mean > 1.25 * mean
+        if not bright.any():
+            return evidence > 4
+        curve = in_tissue(survey, sigma, coils).curve
+        curve = curve.where(curve.mean > 1.25 * mean)
+        empty = curve.misfit(variance_at(curve.mean, sigma, coils))
+        by_variance = curve.misfit(variance_at(curve.mean, math.sqrt(noise), 1.0)) - empty
+        return bool(evidence + np.clip(by_variance, -8, 8) > -1)

@@ -1,0 +1,147 @@
+"""A sigma that varies smoothly in space, as parallel imaging and coil normalisation make it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .magnitude import floor_of, variance_at
+from .survey import Survey
+from .survey.blocks import Blocks
+from .survey.curve import Curve
+from .survey.flatness import TINY, Context, Ranking, measure, trust
+
+_CELLS = 20  # along each axis
+_MOST_BLOCKS = 5000
+_MOST_VOXELS = 1 << 25  # a map is as large as a frame
+_LEAST_RANGE = 1.3  # between low and high sigma, for a map to be worth its own error
+_LEAST_RANGE_OF_NOISE = 1.05
+
+
+def of_noise(survey: Survey, coils: float) -> np.ndarray | float:
+    """Sigma of an image without signal: a map if it varies."""
+    blocks = survey.blocks
+    variance = (survey.voxels(np.arange(len(blocks))) ** 2).mean(1) / (2 * coils * survey.unit**2)
+    grid, weight = _Grid(survey, blocks, np.arange(len(blocks))), np.ones(len(blocks))
+    found = grid.map(np.sqrt(grid.smoothed(variance, weight)), weight, _LEAST_RANGE_OF_NOISE)
+    return survey.unit * (math.sqrt(variance.mean()) if found is None else found)
+
+
+def of_image(survey: Survey, background: Survey, coils: float) -> np.ndarray | None:
+    """None unless the data call for a map. The two surveys differ in their correlation."""
+    blocks, ranking = survey.purest
+    used = (blocks.frequency > 0.3) & (survey.power >= 0.1)
+    if len(blocks) < 100 * blocks.overlap or not used.any():
+        return None
+    rows = np.unique(np.linspace(0, len(blocks) - 1, _MOST_BLOCKS).astype(int))
+    grid, floor = _Grid(survey, blocks, rows), floor_of(coils)
+    level = blocks.level + survey.values.low / survey.unit
+    empty, level = _is_empty(blocks, level, background.power, coils)[rows], level[rows]
+    context, rough = Context.of(blocks, ranking, rows), ranking.noise[rows]
+    suspicion = context.suspicion(survey.power, used)
+    energy = blocks.energy[rows][:, used] / survey.power[used].astype(np.float32)
+
+    found = np.where(empty, (level / floor) ** 2, energy.mean(1))
+    cells = np.sqrt(grid.smoothed(found, np.ones(len(rows))))
+    for _ in range(6):
+        sigma = grid.at_blocks(cells)
+        # Close to the floor, a faint signal and a larger sigma look alike: prefer no signal.
+        lift = np.clip((floor + 0.7 - level / sigma) / 6, 0, 0.1) * sigma
+        expected = variance_at(level - lift, sigma, coils)
+        weights, _ = trust(suspicion, expected / rough)
+        total = np.einsum("ij->i", weights).astype(float) + 1e-20
+        ratio = np.einsum("ij,ij->i", weights, energy) / (total * expected)
+        weight = np.where(empty, 1, total / used.sum())
+        cells = np.sqrt(grid.smoothed(np.where(empty, found, ratio * sigma**2), weight))
+    DEBUG.append((weight.mean(), empty.mean()))
+    result = grid.map(cells, weight, _LEAST_RANGE)
+    return None if result is None else result * survey.unit
+
+
+def _is_empty(blocks: Blocks, level: np.ndarray, power: np.ndarray, coils: float) -> np.ndarray:
+    """Where the level is no higher than the noise alone makes it. There it gives sigma best."""
+    floor, varying = floor_of(coils), blocks.frequency > 0
+    fine, coarse = varying & (blocks.frequency > 0.3), varying & (blocks.frequency <= 0.3)
+    variance = blocks.band(fine) / power[fine].mean() + TINY
+    height = level / np.sqrt(variance) * math.sqrt(2 * coils - floor**2) / floor
+    even = blocks.band(coarse) < 2.5 * variance * power[coarse].mean()
+    return (blocks.around(height) < 1.08) & (height < 1.4) & (blocks.around(even) > 0.8) & even
+
+
+DEBUG: list = []
+
+
+def curve_in_sigmas(survey: Survey, sigma: np.ndarray) -> Curve:
+    """The variance against the mean once the image is divided by a map."""
+    blocks: Blocks = survey.purest[0]
+    volume = np.broadcast_to(sigma, (1, 1, *survey.frames.shape)[-3:])
+    scale = survey.unit / volume[tuple(blocks.centre.astype(int).T)]
+    level = (blocks.level + survey.values.low / survey.unit) * scale
+    blocks = replace(
+        blocks, level=level, energy=blocks.energy * (scale**2).astype(np.float32)[:, None]
+    )
+    return measure(blocks, Ranking.of(blocks), survey.power)
+
+
+class _Grid:
+    """Smoothing of values that belong to blocks, as widely as their number demands."""
+
+    def __init__(self, survey: Survey, blocks: Blocks, rows: np.ndarray) -> None:
+        self._shape, centres = survey.frames.shape, blocks.centre[rows]
+        shape, overlap = (1, 1, *self._shape)[-3:], blocks.overlap * len(rows) / len(blocks)
+        self._sides = tuple(
+            min(-(-size // least), _CELLS) for size, least in zip(shape, (1, 4, 4), strict=True)
+        )
+        places = ((centres + 0.5) * self._sides / shape).astype(int)
+        self._cell = np.ravel_multi_index(tuple(places.T), self._sides)
+        self._overlap = max(overlap, 1)
+        for width in max(shape) * np.geomspace(0.04, 0.3, 9):
+            self._windows = [
+                _window(n, width * n / size) for n, size in zip(self._sides, shape, strict=True)
+            ]
+            if self.chance(np.ones(len(centres))) < 0.02:
+                break
+
+    def _blurred(self, values: np.ndarray, power: int = 1) -> np.ndarray:
+        cells = np.bincount(self._cell, values, math.prod(self._sides)).reshape(self._sides)
+        z, y, x = (window**power for window in self._windows)
+        return np.einsum("az,zyx->ayx", z, y @ cells @ x)
+
+    def at_blocks(self, cells: np.ndarray) -> np.ndarray:
+        return cells.ravel()[self._cell]
+
+    def chance(self, weight: np.ndarray) -> float:
+        """The relative error of a smoothed sigma, at a typical block."""
+        share = self._blurred(weight, 2) / self._blurred(weight) ** 2
+        return 0.13 * math.sqrt(self._overlap * np.average(self.at_blocks(share), weights=weight))
+
+    def map(self, cells: np.ndarray, weight: np.ndarray, least_range: float) -> np.ndarray | None:
+        """The cells at every voxel of a frame, or None if they differ too little."""
+        sigma = self.at_blocks(cells)
+        low, high = np.quantile(sigma, [0.05, 0.95], weights=weight, method="inverted_cdf")
+        DEBUG.append((high / low, self.chance(weight)))
+        if high / low < least_range + 4 * self.chance(weight):
+            return None
+        if math.prod(self._shape) > _MOST_VOXELS:
+            return None
+        result = cells.clip(low / 1.5, high * 1.5)
+        for axis, size in enumerate((1, 1, *self._shape)[-3:]):
+            count = result.shape[axis]
+            place = np.clip((np.arange(size) + 0.5) * count / size - 0.5, 0, count - 1)
+            below = place.astype(int)
+            share = np.expand_dims(place - below, tuple(range(1, 3 - axis)))
+            above = result.take(np.minimum(below + 1, count - 1), axis)
+            result = result.take(below, axis) * (1 - share) + above * share
+        return result.reshape(self._shape)
+
+    def smoothed(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """A second pass on the ratios gives back the slopes and peaks that the first flattens."""
+        total = self._blurred(weight)
+        first = self._blurred(weight * values) / total + TINY
+        return first * self._blurred(weight * values / self.at_blocks(first)) / total + TINY
+
+
+def _window(size: int, width: float) -> np.ndarray:
+    """A Gaussian with a faint long tail, which reaches cells that have no block near them."""
+    distance = (np.arange(size)[:, None] - np.arange(size)) / width
+    return np.exp(-(distance**2) / 2) + 1e-6 / (1 + distance**2) ** 2

@@ -1,0 +1,46 @@
+"""Noise without the scene: the combinations of a series' frames that hold the least signal."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .blocks import Blocks
+
+_BOX = 4
+_MOST_COMPONENTS = 8
+
+
+def scene_free(
+    runs: list[np.ndarray], corners: list[tuple[int, ...]], like: Blocks
+) -> Blocks | None:
+    """Blocks whose energy is the weakest principal components', and whose level is the scene's.
+
+    Each run is (frames, Y, X). The components are learnt from box means, which leaves the noise
+    at the upper frequencies unbiased. None if there is too little to learn from.
+    """
+    means = np.concatenate([_box_means(run) for run in runs], axis=1)
+    means = means[:, np.isfinite(means).all(0)]
+    if means.shape[1] < 4 * len(means) or any(np.less(runs[0].shape[1:], like.shape)):
+        return None
+    # Far brighter frames, such as a diffusion scan's unweighted ones, have noise of another level.
+    brightness = means.mean(1)
+    alike = brightness <= 2 * np.median(brightness)
+    means, runs, length = means[alike], [run[alike] for run in runs], int(alike.sum())
+    components = np.linalg.eigh(np.einsum("si,ti->st", means, means))[1]
+    weakest = components[:, : min(length // 2, _MOST_COMPONENTS)].astype(np.float32)
+    count = weakest.shape[1]
+    residuals = [plane[None] for run in runs for plane in np.einsum("tc,tyx->cyx", weakest, run)]
+    blocks = Blocks.cut(
+        residuals, [c for c in corners for _ in range(count)], like.shape, like.overlap
+    )
+    scenes = [np.einsum("t,tyx->yx", (weakest**2).mean(1), run)[None] for run in runs]
+    levels = [Blocks.cut([scene], [(0, 0, 0)], like.shape, like.overlap).level for scene in scenes]
+    level = np.concatenate([np.tile(each, count) for each in levels])
+    return replace(blocks, level=level) if len(blocks) >= 24 else None
+
+
+def _box_means(run: np.ndarray) -> np.ndarray:
+    rows, columns = (min(_BOX, n) for n in run.shape[1:])
+    height, width = run.shape[1] // rows, run.shape[2] // columns
+    boxes = run[:, : height * rows, : width * columns].reshape(-1, height, rows, width, columns)
+    return boxes.mean((2, 4), dtype=float).reshape(len(run), -1)
