@@ -98,6 +98,7 @@ def test_settings_follow_a_colon(tmp_path):
     assert specs.noise(["chi:coils=8, sigma=.5"]) == Chi(coils=8, sigma=0.5)
     assert specs.noise(["Gaussian", "poisson"]) == (Gaussian(), Poisson())
     assert specs.noise(["gaussian:correlation=.3,0.1,sigma=2"]).correlation == (0.3, 0.1)
+    assert specs.noise(["poisson:clip=None,255"]).clip == (None, 255)
     assert specs.method("tv:debias=no,weight=2e-1") == methods.TV(debias=False, weight=0.2)
     tifffile.imwrite(tmp_path / "map 0.5.tif", np.full((4, 5), 3.0))
     model = specs.noise([f"chi:sigma={tmp_path / 'map 0.5.tif'},coils=2"])

@@ -60,6 +60,12 @@ def test_repeated_positions_are_a_series_in_time(tmp_path):
     assert np.asarray(image.data)[..., 0, 0].tolist() == [[0, 1, 2], [3, 4, 5]]
 
 
+@pytest.mark.parametrize(("modality", "part"), [("MR", "M"), ("MR", "P"), ("CT", "AXIAL")])
+def test_a_scan_says_whether_it_holds_mri_magnitudes(tmp_path, modality, part):
+    write_series(tmp_path, [0, 2], Modality=modality, ImageType=["ORIGINAL", "PRIMARY", part])
+    assert io.read(tmp_path).is_mr_magnitude == (part == "M")
+
+
 def test_a_missing_slice_is_reported(tmp_path):
     write_series(tmp_path, [0, 2, 6])
     with pytest.warns(UserWarning, match="2 to 4 mm apart"):

@@ -1,16 +1,28 @@
 """What to do with each file."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .. import io
+from ..noise import Chi, estimation
+from ..operators.frames import Frames
 from ..operators.psf import BeadPSF, OpticalPSF
 from ..pipeline.api import plan
 from ..pipeline.job import Job
 from ..pipeline.polar import from_polar
 from ..pipeline.recipe import Recipe
 from .sources import in_memory_if_small
+
+
+def noise_for(image: io.Image, noise: Any) -> Any:
+    """Masked MRI can look like speckle, so a file that says what it holds settles "auto"."""
+    if isinstance(noise, str) and noise == "auto" and image.is_mr_magnitude:
+        with suppress(ValueError):  # processing has made it negative
+            estimation.check(Chi(), Frames.of(image.data, min(len(image.data.shape), 2)))
+            return "chi"
+    return noise
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +55,8 @@ class Request:
         image = io.read(source, series=series)
         if self.phase is not None:
             phase = in_memory_if_small(io.read(self.phase, series=series).data)
-            image = replace(image, data=from_polar(in_memory_if_small(image.data), phase))
+            data = from_polar(in_memory_if_small(image.data), phase)
+            image = replace(image, data=data, is_mr_magnitude=False)
         axes = self.axes or image.axes
         if axes is None and self.recipe and len(self.recipe.axes) == len(image.data.shape):
             axes = self.recipe.axes
@@ -59,7 +72,7 @@ class Request:
         if self.recipe is None:
             recipe = plan(
                 image.data,
-                self.noise,
+                noise_for(image, self.noise),
                 self.method,
                 strength=self.strength,
                 axes=image.axes,

@@ -19,7 +19,7 @@ from ..pipeline.recipe import Recipe
 from .printing import complain, geometry, print_channels, progress_bar, warn
 from .specs import Specs, parse_spacing
 
-_IN_A_RECIPE = ("noise", "method", "psf", "slicewise")
+_IN_A_RECIPE = ("noise", "noise_scan", "dark_frames", "method", "psf", "slicewise")
 _CONNECT_SECONDS = 10
 
 
@@ -66,7 +66,9 @@ def _request(options: Namespace) -> batch.Request:
     recipe = None
     if options.recipe:
         if given := [name for name in _IN_A_RECIPE if getattr(options, name) is not None]:
-            raise ValueError(f"the recipe sets --{given[0]}: give one or the other")
+            raise ValueError(
+                f"the recipe sets --{given[0].replace('_', '-')}: give one or the other"
+            )
         recipe = Recipe.load(options.recipe.expanduser())
         if options.refit or options.strength is not None:
             specs.files.append(options.recipe.expanduser())  # the new recipe will differ
@@ -76,7 +78,7 @@ def _request(options: Namespace) -> batch.Request:
         raise ValueError("--refit needs --recipe; without one, each input is estimated anyway")
     psf = specs.psf(options.psf)
     return batch.Request(
-        noise=specs.noise(options.noise),
+        noise=specs.calibrated_noise(options),
         method=inputs.as_method(specs.method(options.method), blurred=psf is not None),
         strength=strength,
         psf=psf,

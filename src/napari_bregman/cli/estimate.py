@@ -2,21 +2,34 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from .. import io
 from ..batch.report import noise_numbers
+from ..batch.request import noise_for
 from ..batch.sources import in_memory_if_small
+from ..io.staging import check_not_input
 from ..pipeline.api import estimate_noise
+from ..pipeline.axes import SPACE, Layout
 from .printing import geometry, print_channels
 from .specs import Specs
 
 
 def run(options: Namespace) -> bool:
-    noise = Specs().noise(options.noise)
+    specs = Specs()
+    noise = specs.calibrated_noise(options)
     series = 0 if options.series is None else options.series - 1
     image = io.read(options.input, series=series).relabelled(options.axes)
-    found = estimate_noise(in_memory_if_small(image.data), noise, axes=image.axes)
+    image = replace(image, data=in_memory_if_small(image.data))
+    found = estimate_noise(image.data, noise_for(image, noise), axes=image.axes)
     models = found if isinstance(found, tuple) else (found,)
+    if options.map:
+        check_not_input(options.map, specs.files)
+        io.write(options.map, _sigma_map(image, models), overwrite=options.overwrite)
     if options.json:
         channels = [
             {"name": model.name, **noise_numbers(model), "description": model.describe()}
@@ -28,3 +41,19 @@ def run(options: Namespace) -> bool:
         print(f"{options.input}: {geometry(image)}")
         print_channels([model.describe() for model in models], image.channel_names)
     return True
+
+
+def _sigma_map(image: io.Image, models: Sequence[Any]) -> io.Image:
+    """Each channel's sigma, on the image's spatial grid."""
+    if other := next((model for model in models if not hasattr(model, "sigma")), None):
+        raise ValueError(f"{other.name} noise has no sigma to map: give --noise chi or gaussian")
+    layout = Layout.of(image.data.shape, image.axes)
+    space = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
+    kept = [*layout.channel_axes, *space]
+    maps = [np.broadcast_to(np.float32(model.sigma), layout.space_shape) for model in models]
+    return replace(
+        image,
+        data=np.reshape(maps, [layout.shape[axis] for axis in kept]),
+        axes="".join(layout.axes[axis] for axis in kept),
+        levels=(),
+    )

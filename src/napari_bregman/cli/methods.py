@@ -46,7 +46,7 @@ def _explain(option: str, kind: Any) -> None:
     summary = getattr(kind, "summary", None) or (kind.__doc__ or "").partition("\n")[0]
     for text in (summary, getattr(kind, "caveat", ""), getattr(kind, "citation", "")):
         if text:
-            _print_entry("", 0, text)
+            _print_entry("", 0, text.replace("`", ""))
     print()
     fields = settings_of(kind)
     for name, field in fields.items():

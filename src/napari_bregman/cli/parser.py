@@ -50,6 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_noise(estimate)
     _add_input_options(estimate, batch=False)
     estimate.add_argument("--json", action="store_true", help="print JSON")
+    estimate.add_argument("--map", type=Path, metavar="FILE", help="write each voxel's sigma")
+    estimate.add_argument("--overwrite", action="store_true", help="replace a map that exists")
 
     methods = command("methods", "List the methods, or explain one with its settings.")
     methods.add_argument("name", nargs="?", metavar="NAME", help="a method, noise model or PSF")
@@ -68,6 +70,9 @@ def _add_noise(group: Any) -> None:
         help="auto (the default), poisson, gamma, rayleigh, chi or gaussian, as in chi:coils=8; "
         "what is left out is estimated; repeat it to give one for each channel",
     )
+    calibration = group.add_mutually_exclusive_group()
+    calibration.add_argument("--noise-scan", metavar="FILE", help="an MRI scan of noise alone")
+    calibration.add_argument("--dark-frames", metavar="FILE", help="camera frames without light")
 
 
 def _add_settings(group: Any) -> None:

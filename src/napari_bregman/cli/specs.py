@@ -1,8 +1,10 @@
 """From text such as ``chi:coils=8`` to settings, by the fields of their class."""
 
+import contextlib
 import dataclasses
 import json
 import re
+from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
@@ -10,9 +12,10 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from .. import io
+from ..batch.sources import in_memory_if_small
 from ..io.image import MICRONS, unit_symbol
 from ..methods.catalogue import CATALOGUE
-from ..noise import FAMILIES
+from ..noise import FAMILIES, Chi, Poisson
 from ..operators.psf import PSFS, BeadPSF
 
 _WORDS = {
@@ -41,6 +44,12 @@ def parse_spacing(text: str | None) -> tuple[tuple[float, ...] | None, str | Non
     return sizes, unit_symbol(name)
 
 
+def _as_tuple(text: str) -> tuple:
+    """Numbers with commas between them, which may be "none" or nested in brackets."""
+    spelt = re.sub(r"(?<!\d)\.(?=\d)", "0.", text.lower().strip("()")).replace("none", "null")
+    return tuple(json.loads(f"[{spelt}]"))
+
+
 class Specs:
     """Parses options, and remembers the `files` that they named."""
 
@@ -52,6 +61,29 @@ class Specs:
             return "auto"
         models = tuple(self._settings(text, FAMILIES, "noise") for text in texts)
         return models if len(models) > 1 else models[0]
+
+    def calibrated_noise(self, options: Namespace) -> Any:
+        """`--noise`, completed from `--noise-scan` or `--dark-frames` if one is given."""
+        noise, file = self.noise(options.noise), options.noise_scan or options.dark_frames
+        if file is None:
+            return noise
+        family = Chi if options.noise_scan else Poisson
+        if noise != "auto" and not isinstance(noise, family):
+            raise ValueError(f"{file} calibrates one --noise {family.name}, and no other")
+        given = (
+            {} if noise == "auto" else {name: getattr(noise, name) for name in settings_of(family)}
+        )
+        known = {name: value for name, value in given.items() if value is not None}
+        source = self.image(file)
+        data = in_memory_if_small(source.data)
+        if options.noise_scan:
+            fits = options.axes and len(options.axes) == len(data.shape)
+            return Chi.from_noise_scan(
+                data, axes=options.axes.upper() if fits else source.axes, **known
+            )
+        if known.keys() & {"offset", "read_noise"}:
+            raise ValueError("--dark-frames gives the offset and read_noise: leave those out")
+        return Poisson.from_dark_frames(data, **known)
 
     def method(self, text: str | None) -> Any:
         return self._settings(text or "auto", CATALOGUE, "method")
@@ -107,9 +139,7 @@ class Specs:
             return _WORDS[text.lower()]
         if bool in (hint, *get_args(hint)) and text in ("0", "1"):
             return text == "1"
-        for parse in (int, float, lambda text: tuple(json.loads(f"[{text.strip('()')}]"))):
-            try:
-                return parse(re.sub(r"(?<!\d)\.(?=\d)", "0.", text))  # type: ignore[operator]
-            except ValueError:
-                continue
+        for parse in (int, float, _as_tuple):
+            with contextlib.suppress(ValueError):
+                return parse(text)
         return np.asarray(self.image(text).data) if "ndarray" in str(hint) else text

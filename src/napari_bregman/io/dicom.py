@@ -19,6 +19,7 @@ from .image import Image
 from .lazy import by_plane
 
 _BEST_RATIO = 50_000
+_NO_MAGNITUDE = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "DERIVED"}
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ def read_dicom(paths: Sequence[Path], source: Path) -> Image:
         unit="mm",
         interval=float(milliseconds) / 1000 if milliseconds else None,
         affine=affine,
+        is_mr_magnitude=first.get("Modality") == "MR"
+        and not _NO_MAGNITUDE & set(first.get("ImageType") or ()),
         # Hounsfield units are stored unsigned, with an intercept that we have applied.
         stored_dtype=np.dtype(np.int16) if scaled and whole and plane.itemsize <= 2 else dtype,
     )

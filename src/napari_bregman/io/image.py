@@ -79,6 +79,8 @@ class Image:
         The source's own metadata, for the writer of the same format.
     stored_dtype : dtype or None
         The type of the values in the source file.
+    is_mr_magnitude : bool
+        The file says that it holds MRI magnitudes.
     series_count : int
         How many separate images the source holds.
     """
@@ -95,6 +97,7 @@ class Image:
     header: Any = None
     stored_dtype: np.dtype | None = None
     path: Path | None = None
+    is_mr_magnitude: bool = False
     series_count: int = 1
 
     def __post_init__(self) -> None:

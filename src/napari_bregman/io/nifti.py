@@ -12,9 +12,9 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from .blocks import Arranged, Cast, long_axes, samples_as_channels, slab_shape, slabs
+from .blocks import Arranged, Cast, grid, long_axes, samples_as_channels, slab_shape, slabs
 from .errors import DEFLATE_RATIO, UnreadableError, check_claim
-from .formats import NIFTI, split_suffix
+from .formats import split_suffix
 from .image import MICRONS, Image, in_seconds
 from .lazy import by_region
 
@@ -34,7 +34,10 @@ def read_nifti(path: Path) -> Image:
     scaled = (proxy.slope, proxy.inter) != (1.0, 0.0)
     dtype = (np.result_type(stored, np.float32) if scaled else stored).newbyteorder("=")
     if zipped and math.prod(shape) * dtype.itemsize <= _UNZIP_BYTES:
-        data: Any = np.asarray(proxy, dtype).T
+        data: Any = np.empty(shape, dtype)
+        with _open(path) as read_region:  # in pieces, as scaling goes through float64
+            for region in grid(shape, slab_shape(shape, np.dtype(float).itemsize)):
+                data[region] = read_region(region)
     else:
         volume = math.prod(shape[-3:]) * dtype.itemsize
         chunks = slab_shape(shape, dtype.itemsize, None if zipped else min(volume, 32 << 20))
@@ -52,6 +55,8 @@ def read_nifti(path: Path) -> Image:
         interval=in_seconds(zooms[3], time_unit) if timed else None,
         affine=source.affine,
         header=header,
+        is_mr_magnitude=dtype.kind != "c"
+        and path.with_name(split_suffix(path)[0] + ".bval").is_file(),
         stored_dtype=stored.newbyteorder("="),
     )
 
@@ -89,8 +94,10 @@ def scaling(image: Image) -> tuple[float, float]:
 
 def companions(image: Image) -> dict[str, Path]:
     """The source's gradient tables and BIDS sidecar, by suffix."""
-    if image.path is None or split_suffix(image.path)[1] not in NIFTI:
+    if image.path is None or not isinstance(image.header, nibabel.Nifti1Header):
         return {}
+    if image.header.get_data_shape()[3:4] not in ((), (1,), image.data.shape[::-1][3:4]):
+        return {}  # they describe a series, and this is a map made from it
     stem = split_suffix(image.path)[0]
     found = {end: image.path.with_name(stem + end) for end in (".bval", ".bvec", ".json")}
     return {end: path for end, path in found.items() if path.is_file()}
