@@ -68,7 +68,7 @@ class Chi(NoiseModel):
         survey = Survey(Frames(scan, space, {}), model.correlation)
         if survey.silent or survey.values.signed:
             raise ValueError("a noise scan must hold noisy magnitudes, which are never negative")
-        coils = model.coils or magnitude.rounded(magnitude.coils_of_noise(survey))
+        coils = model.coils or magnitude.coils_of_noise(survey)
         return replace(
             model,
             sigma=sigma_map.of_noise(survey, coils) if model.sigma is None else model.sigma,
@@ -132,7 +132,8 @@ class Chi(NoiseModel):
         # Rounding makes a few magnitudes zero; a camera's clipping or counting makes many.
         step = survey.values.step / darkest.sigma(darkest.coils) if darkest.power else 1.0
         sharp = step < 0.4 and survey.share_at_floor < 0.002 + 0.05 * step
-        return (sharp or not survey.values.floored) and step < 1 and darkest.is_empty(survey)
+        possible = (sharp or not survey.values.floored) and step < 1 and darkest.coils > 0.8
+        return possible and darkest.is_empty(survey)
 
     def _estimated(self, survey: Survey) -> Self:
         sigma, coils = self.sigma, self.coils
@@ -143,7 +144,7 @@ class Chi(NoiseModel):
         if empty := darkest.is_empty(survey):
             if coils is None and sigma is not None and not np.ndim(sigma):
                 coils = float(np.clip(darkest.power / (2 * sigma**2), 0.5, 256))
-            coils = coils or magnitude.rounded(darkest.coils)
+            coils = coils or magnitude.rounded(darkest.coils, darkest.count)
             even = darkest.sigma(coils)
             tissue = magnitude.in_tissue(survey, even, coils)
         else:
@@ -178,10 +179,14 @@ class Chi(NoiseModel):
         else:
             curves, price = [survey.curve, tissue.curve], 6.0
         dark = 1.25 * magnitude.floor_of(coils) * sigma
-        parts = curves[0].where(curves[0].mean <= dark), curves[-1].where(curves[-1].mean > dark)
+        empty, bright = (
+            curves[0].where(curves[0].mean <= dark),
+            curves[-1].where(curves[-1].mean > dark),
+        )
         if np.any(self.correlation):  # scanners filter tissue and background in unknown ways
-            parts = parts[0], parts[1].doubting(np.array(0.2))
-        misfit = sum(c.misfit(magnitude.variance_at(c.mean, sigma, coils)) for c in parts)
+            empty, bright = empty.doubting(0.1), bright.doubting(0.2)
+        misfit = empty.misfit(magnitude.variance_at(empty.mean, sigma, coils))
+        misfit += magnitude.tissue_misfit(bright, sigma, coils)
         return float(misfit) + price - magnitude.Darkest.of(survey).evidence(survey.curve)
 
 

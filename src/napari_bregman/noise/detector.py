@@ -66,15 +66,14 @@ class Detector(NoiseModel):
         values = survey.values
         high = values.high if values.saturated else None
         plain = replace(model, clip=(None, high))._fitted(survey, survey.curve)
-        if (
-            not (values.floored and survey.share_at_floor)
-            or clipping.unclipped(survey.curve, values.low) is None
-        ):
+        curve = survey.curve
+        reached = values.floored and (curve.mean - 4 * np.sqrt(curve.variance)).min() < values.low
+        if not reached or clipping.unclipped(curve, values.low) is None:
             return plain
         cut = replace(model, clip=(values.low, high))
         cut = cut._fitted(survey, cut._curve(survey))
         # Voxels without a photon pile up too, but there the noise dies out towards the limit.
-        darkest = survey.curve.variance[survey.curve.mean.argmin()]
+        darkest = curve.variance[curve.mean.argmin()]
         noisy = cut._variance_at(values.low) > max(4 * values.step**2, 0.5 * darkest)
         price = -3 if plain._variance_at(values.low) > 0.7 * darkest else 8
         better = cut._misfit(survey) + price < plain._misfit(survey)

@@ -13,6 +13,7 @@ from .survey import Survey
 from .survey.curve import Curve
 
 _MOST_COILS = 128
+_ENOUGH = 700  # blocks
 _DARKEST: "WeakKeyDictionary[Survey, Darkest]" = WeakKeyDictionary()
 
 
@@ -45,9 +46,16 @@ def tissue_sigma(curve: Curve, coils: float) -> float:
     return sigma
 
 
-def rounded(coils: float) -> float:
-    """Fewer than one coil means only that sigma was not quite even."""
-    return 1.0 if coils < 1.12 else min(coils, 256.0)
+def tissue_misfit(curve: Curve, sigma: float, coils: float) -> float:
+    """Coils that share noise leave less of it in tissue than their background suggests."""
+    expected = variance_at(curve.mean, sigma, coils)
+    shares = np.array([1, 0.85, 0.7, 0.6] if coils > 1.3 else [1])
+    return float((curve.misfit(shares[:, None] * expected) + 4 * (shares < 1)).min())
+
+
+def rounded(coils: float, count: float) -> float:
+    """1, unless `count` voxels show more. Fewer mean only that sigma was not quite even."""
+    return 1.0 if coils < min(1.03 + 5 / math.sqrt(count), 1.3) else min(coils, 256.0)
 
 
 def coils_of_noise(survey: Survey) -> float:
@@ -55,7 +63,8 @@ def coils_of_noise(survey: Survey) -> float:
     squares = survey.voxels(np.arange(len(survey.blocks))) ** 2
     squares = squares[squares.any(1)]
     shared = survey.power[0] / squares.shape[1]  # what a block's own mean takes of its variance
-    return float((1 - shared) / np.mean(squares.var(1) / squares.mean(1) ** 2) - shared)
+    coils = (1 - shared) / np.mean(squares.var(1) / squares.mean(1) ** 2) - shared
+    return rounded(float(coils), squares.size / survey.blocks.overlap)
 
 
 def rooted(correlation: Correlation) -> Correlation:
@@ -74,12 +83,14 @@ def in_tissue(survey: Survey, sigma: float, coils: float) -> Survey:
     if not np.any(survey.correlation):
         return survey
 
-    def misfit(each: Survey) -> float:
-        curve = each.curve.where(each.curve.mean > 1.5 * floor_of(coils) * sigma)
-        return float(curve.misfit(variance_at(curve.mean, sigma, coils)))
+    def bright(each: Survey) -> Curve:
+        return each.curve.where(each.curve.mean > 1.5 * floor_of(coils) * sigma)
 
-    others = rooted(survey.correlation), survey.coarse_grain
-    return min([survey, *map(survey.assuming, others)], key=misfit)
+    expected, curve = survey.assuming(rooted(survey.correlation)), bright(survey)
+    if curve.factor(variance_at(curve.mean, sigma, coils)) > 1.4:
+        return expected  # all that tissue shows is its own detail
+    measured = survey.assuming(survey.coarse_grain or survey.correlation)
+    return min(expected, survey, measured, key=lambda s: tissue_misfit(bright(s), sigma, coils))
 
 
 @dataclass(frozen=True)
@@ -112,12 +123,14 @@ class Darkest:
             scatter = np.sqrt(np.median(blocks.voxels[rows[:: len(rows) // 100 + 1]].var(1)))
             scatter *= math.sqrt(survey.power[0] / blocks.voxels.shape[1])
             close = np.abs(blocks.level - level) <= 3.5 * scatter
-            for wanted in (close & (near < level - 0.15 * scatter), close, inside):
+            for wanted in (close & (near < level + 0.5 * scatter), close, inside):
                 if wanted.sum() >= min(len(rows), 12):
                     break
             inside = wanted
         rows = np.flatnonzero(inside)
-        squares = survey.voxels(rows[:: len(rows) // 1000 + 1]).ravel() ** 2
+        # Ghosts and ringing only brighten, so given enough blocks take those in the darkest places.
+        rows = rows[np.argsort(near[rows].astype(np.float32), kind="stable")[:_ENOUGH]]
+        squares = survey.voxels(rows).ravel() ** 2
         power = float(squares.mean())
         excess = squares - power
         variance, third = (excess * excess).mean(), (excess * excess * excess).mean()
@@ -172,4 +185,4 @@ class Darkest:
         curve = curve.where(curve.mean > 1.25 * mean)
         empty = curve.misfit(variance_at(curve.mean, sigma, coils))
         by_variance = curve.misfit(variance_at(curve.mean, math.sqrt(noise), 1.0)) - empty
-        return bool(evidence + np.clip(by_variance, -8, 8) > -1)
+        return bool(evidence + np.clip(by_variance, -5, 8) > -1)

@@ -150,7 +150,10 @@ class Poisson(Detector):
         elif offset is None:
             if read_noise is None:
                 read_noise, notes = 0.0, (*notes, _COMBINED)
-            offset = (float(np.median(read_noise)) ** 2 - intercept) / gain
+            silence = -intercept / gain
+            if survey.share_at_floor > 0.3:  # those voxels saw no light, so darkness is no higher
+                silence = min(silence, survey.values.low)
+            offset = silence + float(np.median(read_noise)) ** 2 / gain
         if read_noise is None:
             dark = intercept + gain * float(np.mean(offset)) - float(np.var(offset))
             read_noise = math.sqrt(max(dark, 0))

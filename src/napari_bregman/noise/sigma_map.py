@@ -14,7 +14,8 @@ from .survey.flatness import TINY, Context, Ranking, measure, trust
 _CELLS = 20  # along each axis
 _MOST_BLOCKS = 5000
 _MOST_VOXELS = 1 << 25  # a map is as large as a frame
-_LEAST_RANGE = 1.3  # between low and high sigma, for a map to be worth its own error
+_LEAST_RANGE = 1.25  # between low and high sigma, for a map to be worth its own error
+_CLEAR = 0.04  # the share of its weight that tissue must keep
 _LEAST_RANGE_OF_NOISE = 1.05
 
 
@@ -53,8 +54,14 @@ def of_image(survey: Survey, background: Survey, coils: float) -> np.ndarray | N
         ratio = np.einsum("ij,ij->i", weights, energy) / (total * expected)
         weight = np.where(empty, 1, total / used.sum())
         cells = np.sqrt(grid.smoothed(np.where(empty, found, ratio * sigma**2), weight))
-    DEBUG.append((weight.mean(), empty.mean()))
-    result = grid.map(cells, weight, _LEAST_RANGE)
+    least = _LEAST_RANGE
+    if empty.sum() > 30:
+        # Tissue may differ from an even background for other reasons: its detail, above all.
+        alone = np.sqrt(grid.smoothed(found, empty.astype(float)))
+        if not grid.varies(alone, empty.astype(float), _LEAST_RANGE_OF_NOISE + 0.1):
+            clear = weight[~empty].sum() > _CLEAR * (~empty).sum()
+            least = _LEAST_RANGE + 0.25 if clear else math.inf
+    result = grid.map(cells, weight, least)
     return None if result is None else result * survey.unit
 
 
@@ -66,9 +73,6 @@ def _is_empty(blocks: Blocks, level: np.ndarray, power: np.ndarray, coils: float
     height = level / np.sqrt(variance) * math.sqrt(2 * coils - floor**2) / floor
     even = blocks.band(coarse) < 2.5 * variance * power[coarse].mean()
     return (blocks.around(height) < 1.08) & (height < 1.4) & (blocks.around(even) > 0.8) & even
-
-
-DEBUG: list = []
 
 
 def curve_in_sigmas(survey: Survey, sigma: np.ndarray) -> Curve:
@@ -115,15 +119,19 @@ class _Grid:
         share = self._blurred(weight, 2) / self._blurred(weight) ** 2
         return 0.13 * math.sqrt(self._overlap * np.average(self.at_blocks(share), weights=weight))
 
+    def _range(self, cells: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        sigma = self.at_blocks(cells)
+        return np.quantile(sigma, [0.05, 0.95], weights=weight, method="inverted_cdf")
+
+    def varies(self, cells: np.ndarray, weight: np.ndarray, least_range: float) -> bool:
+        low, high = self._range(cells, weight)
+        return bool(high / low > least_range + 3 * self.chance(weight))
+
     def map(self, cells: np.ndarray, weight: np.ndarray, least_range: float) -> np.ndarray | None:
         """The cells at every voxel of a frame, or None if they differ too little."""
-        sigma = self.at_blocks(cells)
-        low, high = np.quantile(sigma, [0.05, 0.95], weights=weight, method="inverted_cdf")
-        DEBUG.append((high / low, self.chance(weight)))
-        if high / low < least_range + 4 * self.chance(weight):
+        if math.prod(self._shape) > _MOST_VOXELS or not self.varies(cells, weight, least_range):
             return None
-        if math.prod(self._shape) > _MOST_VOXELS:
-            return None
+        low, high = self._range(cells, weight)
         result = cells.clip(low / 1.5, high * 1.5)
         for axis, size in enumerate((1, 1, *self._shape)[-3:]):
             count = result.shape[axis]

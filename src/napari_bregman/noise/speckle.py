@@ -92,15 +92,12 @@ class _Speckle(NoiseModel):
             # Bright speckle is coarser than the noise in the dark, and then reads low.
             curve = curve.doubting(0.1 * np.log(squares / squares.min()))
         share = contrast / (1 + contrast)
-        fitted = np.clip(curve.factor(squares), 0.9 * share, 1.1 * share)
+        fitted = np.clip(curve.factor(squares), 0.95 * share, 1.1 * share)
         skewness = 2 * math.sqrt(contrast) if law.power == 1 else 0.631
         wrong_shape = ((survey.skewness - skewness) / (0.05 + 0.12 * skewness)) ** 2
         # Faint speckle is rare, and a camera with an offset can look like it.
-        return (
-            float(curve.misfit(fitted * squares))
-            + min(wrong_shape, 9)
-            + 2.5 * math.log1p(0.15 / contrast)
-        )
+        price = 2.5 * math.log1p(0.15 / contrast) if law.power == 1 else -2
+        return float(curve.misfit(fitted * squares)) + min(wrong_shape, 9) + price
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -140,6 +137,7 @@ class Gamma(_Speckle):
             looks = self.looks or looks_of_skewness(survey.skewness)
             return replace(self, looks=looks, compression=math.sqrt(variance / polygamma(1, looks)))
         looks = 1 / max(survey.curve.factor(_squares(survey)), 1 / MOST_LOOKS) - 1
+        looks = 1.0 if 0.8 < looks < 1 else looks  # a little under one look is fine texture
         return replace(self, looks=self.looks or max(float(looks), 0.05))
 
 

@@ -28,7 +28,7 @@ class Curve:
     def where(self, wanted: np.ndarray) -> "Curve":
         return Curve(*(column[wanted] for column in astuple(self)))
 
-    def doubting(self, error: np.ndarray) -> "Curve":
+    def doubting(self, error: np.ndarray | float) -> "Curve":
         """With a further error at each point."""
         return replace(self, error=np.hypot(self.error, error), slack=np.hypot(self.slack, error))
 

@@ -31,7 +31,9 @@ def estimate_correlation(
     # Noise that is finer than the data's steps shows no spectrum of its own.
     order = order[blocks.band(blocks.frequency > 0)[order] > max(step**2, TINY)]
     if grainy:  # dark areas hold the electronics' noise, and not the speckle
-        order = order[blocks.around(blocks.level)[order] >= 0.8 * blocks.level.mean()]
+        near = blocks.around(blocks.level)[order]
+        bright = near >= 0.8 * np.sqrt(np.mean(blocks.level**2))
+        order = order[bright] if bright.sum() >= 60 * blocks.overlap else order
     if len(order) < 30 * blocks.overlap:
         return 0.0
     calm = np.count_nonzero(
@@ -57,7 +59,6 @@ def estimate_correlation(
     unevenness = _unevenness(context.energy / power.ravel(), weight, blocks.frequency)
     low, middle, top = _bands(power, frequency)
     adjacent = [value if value > least else 0.0 for value in map(_adjacent, (power, power.T))]
-    DEBUG.append((count, adjacent, unevenness, low / middle, middle / top))
     if grainy:
         strong = middle > 3 * top
     else:
@@ -79,9 +80,6 @@ def estimate_correlation(
     if max(found) < _WEAKEST:
         return 0.0
     return tuple(round(a, 3) if b else 0.0 for a, b in zip(found, adjacent, strict=True))
-
-
-DEBUG: list = []
 
 
 def _completed(power: np.ndarray, shape: tuple[int, int]) -> np.ndarray:

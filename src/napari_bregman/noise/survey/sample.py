@@ -31,12 +31,13 @@ def pieces(frames: Frames) -> list[Patch]:
 
 def runs(frames: Frames) -> list[list[Patch]]:
     """The same pieces of planes from consecutive frames."""
-    shape, length = frames.shape, min(len(frames), _RUN)
-    side = math.isqrt(BUDGET // length) if len(shape) > 1 else BUDGET // length
+    shape, budget = frames.shape, 3 * BUDGET
+    length = min(len(frames), _RUN if len(shape) < 3 else _RUN // 2)
+    side = min(math.isqrt(BUDGET // length), 256) if len(shape) > 1 else BUDGET // length
     middle = tuple(slice(max((n - side) // 2, 0), min((n + side) // 2, n)) for n in shape[-2:])
     depth = math.prod(shape[:-2])
     area = math.prod(part.stop - part.start for part in middle)
-    count = min(max(BUDGET // (length * area), 1), depth, 12)
+    count = min(max(budget // (length * area), 1), depth, 12)
     regions = [(*_plane(shape, z)[:-2], *middle) for z in _evenly(count, depth).tolist()]
     first = (len(frames) - length) // 2
     return [

@@ -7,7 +7,7 @@ import numpy as np
 from .blocks import Blocks
 
 _BOX = 4
-_MOST_COMPONENTS = 8
+_MOST_COMPONENTS = 6
 
 
 def scene_free(
