@@ -1,0 +1,112 @@
+"""Weighted means of a voxel's neighbours."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..filters.averaging import Term, bilateral, jacobi_step
+from ..filters.diffusivities import NAMES, diffusivity, largest
+from ..settings import setting
+from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur, known
+from .method import Block
+
+
+@dataclass(frozen=True)
+class Bilateral(StabilisedFilter):
+    """Repeats a local mean that gives less weight to neighbours up or down a steep slope."""
+
+    name = "bilateral"
+    summary = "Local means that stop at edges. Never overshoots, and is easy to reason about."
+    purpose = GENERAL
+    citation = f"Tomasi and Manduchi (1998), Proc. ICCV, 839; {DIDAS}, section 4.2"
+
+    contrast: float | None = setting(
+        None, "Slope that counts as an edge, in noise deviations per voxel.", low=1e-3, high=1e6
+    )
+    radius: float | None = setting(None, "Radius of the window, in voxels.", low=1, high=15)
+    iterations: int | None = setting(None, "How often the mean is taken.", low=1, high=10_000)
+    diffusivity: str = setting("perona-malik", "How weights fall with the slope.", choices=NAMES)
+
+    def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
+        blur, ndim = best_blur(blocks), blocks[0].data.ndim
+        return {"contrast": 0.75 if ndim == 1 else 0.5, "radius": 2.5 * blur**0.2, "iterations": 3}
+
+    def _reach(self, strength: float) -> float:
+        return 1.5 * known(self.radius) * math.sqrt(known(self.iterations))
+
+    def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
+        g = diffusivity(self.diffusivity, known(self.contrast) * block.strength)
+        for _ in range(known(self.iterations)):
+            u = bilateral(u, g, known(self.radius), largest(g) / 2, block.spacing, block.tick)
+        return u
+
+
+# data_share, data_penaliser, data_radius, smooth_penaliser, smooth_radius, iterations
+_PRESETS = {
+    "regularisation": (0.8, "linear", 0.0, "tv", 1.5, 20),
+    "hot-pixels": (0.8, "tv", 1.0, "tv", 1.5, 30),
+    "m-smoother": (1.0, "exponential", 2.0, "linear", 0.0, 3),
+    "sigma": (1.0, "truncated", 2.0, "linear", 0.0, 1),
+    "susan": (0.0, "linear", 0.0, "exponential", 2.0, 3),
+    "mean": (1.0, "linear", 1.5, "linear", 0.0, 1),
+    "median": (1.0, "tv", 1.8, "linear", 0.0, 30),
+}
+_CONTRASTS = {"m-smoother": 2.0, "sigma": 3.5, "susan": 1.2, "median": 0.05}
+
+
+@dataclass(frozen=True)
+class NDS(StabilisedFilter):
+    """Nonlocal data and smoothness terms: ``a ΣΨ(u(i) - f(j)) + (1 - a) ΣΨ(u(i) - u(j))``."""
+
+    name = "nds"
+    summary = "Robust averaging, with presets for hot pixels and for the median and sigma filters."
+    purpose = GENERAL
+    citation = f"{DIDAS}, ch. 5"
+
+    preset: str = setting(
+        "regularisation", "The filter that fills the open settings.", choices=tuple(_PRESETS)
+    )
+    data_share: float | None = setting(None, "Share of the data term (a).", low=0, high=1)
+    data_penaliser: str | None = setting(None, "Ψ of the data term.", choices=NAMES)
+    data_radius: float | None = setting(None, "Window of the data term.", low=0, high=15)
+    smooth_penaliser: str | None = setting(None, "Ψ of the smoothness term.", choices=NAMES)
+    smooth_radius: float | None = setting(None, "Window of the smoothness term.", low=0, high=15)
+    contrast: float | None = setting(
+        None, "Difference at which Ψ bends, in noise deviations.", low=1e-3, high=1e6
+    )
+    iterations: int | None = setting(None, "Number of Jacobi steps.", low=1, high=10_000)
+    debias: bool | None = setting(  # type: ignore[assignment]
+        None, "Restore local brightness afterwards. Off by default where outliers are to go."
+    )
+
+    def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
+        blur, ndim = best_blur(blocks), blocks[0].data.ndim
+        names = "data_share data_penaliser data_radius smooth_penaliser smooth_radius iterations"
+        values: dict[str, Any] = dict(zip(names.split(), _PRESETS[self.preset], strict=True))
+        if 0 < values["data_share"] < 1:
+            ratio = (0.6, 0.11, 0.04)[ndim - 1] * max(blur, 0.01) ** 0.3
+            values["data_share"] = 1 / (1 + ratio)
+        values["contrast"] = _CONTRASTS.get(self.preset, 0.2)
+        values["debias"] = self.preset not in ("hot-pixels", "median")
+        return values
+
+    def _reach(self, strength: float) -> float:
+        return known(self.data_radius) + known(self.smooth_radius) * math.sqrt(
+            known(self.iterations)
+        )
+
+    def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
+        share, contrast, strength = known(self.data_share), known(self.contrast), block.strength
+        if share in (0, 1):  # with one term there is no balance to tip
+            contrast, strength = contrast * strength, 1
+        data = Term(
+            share, diffusivity(known(self.data_penaliser), contrast), known(self.data_radius)
+        )
+        g = diffusivity(known(self.smooth_penaliser), contrast)
+        smooth = Term((1 - share) * strength, g, known(self.smooth_radius))
+        noisy = u
+        for _ in range(known(self.iterations)):
+            u = jacobi_step(u, noisy, data, smooth, block.spacing, block.tick)
+        return u

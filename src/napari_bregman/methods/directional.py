@@ -1,0 +1,141 @@
+"""Total variation along estimated directions, for corners and for crossings."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ..noise.likelihoods import Likelihood
+from ..operators import orientation
+from ..operators.smoothing import radii
+from ..operators.tensors import gaussian
+from ..priors.directional import DirectionalSlopes, DirectionalVariation, Layers, SumOfLayers
+from ..settings import setting
+from ..solvers.bregman import DirectFit, Prior, split_bregman
+from ..solvers.conjugate import implicit_step
+from .filter import ORIENTED, TEUBER, filled, known, unit_noise
+from .method import Block, Survey, keep_brightness
+from .two_forms import PriorOrDiffusion
+from .variational import Variational
+
+_DIFFUSION_STEPS = 4
+_FIBRE = 2.5  # the prominence from which a fibre shows
+
+
+@dataclass(frozen=True, eq=False)
+class Directional(Variational):
+    purpose = ORIENTED
+    citation = f"{TEUBER}, ch. 2"
+
+    scale: float = setting(
+        1.5, "Deviation of the blur through which directions are seen, in voxels.", low=0, high=20
+    )
+    window: float = setting(
+        4.5, "Deviation of the window that gathers directions, in voxels.", low=0.5, high=50
+    )
+    twist: float = setting(
+        0.08, "Weight of the mixed differences, which damp checkerboards (ν).", low=0, high=1
+    )
+
+    def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        solver = (64, 16, 8)[len(spacing) - 1] * max(strength, 1)
+        return radii(max(solver, 2 * self.window + 2 * self.scale), spacing)
+
+
+@dataclass(frozen=True)
+class TwoDirection(Directional, PriorOrDiffusion):
+    """Minimises the negative log-likelihood plus ``weight * Σ(|r₁·∇u| + |r₂·∇u|)``."""
+
+    name = "two-direction"
+    summary = "Smooths along both edges of a corner, so it stays sharp. For crystals and channels."
+
+    estimator: str = setting(
+        "occlusion",
+        "What to look for: one direction, right angles, corners with a vertical edge, any corner,"
+        " or crossing lines.",
+        choices=orientation.ESTIMATORS,
+    )
+
+    def _default_weight(self, detail: float, ndim: int) -> float:
+        return (2.5, 2.0, 0.7)[ndim - 1]
+
+    def _default_time(self, blur: float) -> float:
+        return 6 * blur
+
+    def _bytes_per_voxel(self, ndim: int) -> int:
+        return 90 * ndim
+
+    def _slopes(self, u: np.ndarray, spacing: tuple[float, ...], power: float) -> DirectionalSlopes:
+        """With each direction shortened by this power of the diffusivity along it."""
+        field = orientation.directions(u, self.estimator, self.scale, self.window, spacing)
+        slopes = DirectionalSlopes(field, self.twist, spacing)
+        along = slopes(gaussian(u, self.scale, spacing))[: slopes.count, None]
+        slopes.field *= self._sparing(along**2) ** power
+        return slopes
+
+    def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Prior:
+        slopes = self._slopes(unit_noise(block), block.spacing, 1)
+        return DirectionalVariation(weight * likelihood.unit, slopes)
+
+    def _diffuse(self, u: np.ndarray, block: Block) -> np.ndarray:
+        step = known(self.time) * block.strength / _DIFFUSION_STEPS
+        for _ in range(_DIFFUSION_STEPS):
+            u = implicit_step(u, self._slopes(u, block.spacing, 0.5).stiffness, step, block.tick)
+        return u
+
+
+@dataclass(frozen=True)
+class Filaments(Directional):
+    """Splits u into two layers, and smooths each along its own direction only."""
+
+    name = "filaments"
+    summary = "Keeps the contrast of straight fibres that cross and add up."
+
+    angle: float | None = setting(
+        None, "Rough direction of one family of fibres, in degrees from Y to X.", low=-180, high=180
+    )
+    elevation: float | None = setting(
+        None, "Its angle out of the YX plane, in a volume.", low=-90, high=90
+    )
+    across: float = setting(
+        0.5, "Share of the weight that also smooths across, where no fibre shows.", low=0, high=1
+    )
+
+    def _default_weight(self, detail: float, ndim: int) -> float:
+        return (2.0, 3.0, 2.0)[ndim - 1]
+
+    def _resolve(self, survey: Survey) -> Self:
+        resolved, spacing = super()._resolve(survey), survey()[0].spacing
+        if self.angle is not None or len(spacing) == 1:
+            return filled(resolved, {"angle": 0.0, "elevation": 0.0})
+        images = [unit_noise(block) for block in survey()]
+        *_, z, y, x = 0, *orientation.dividing_direction(images, self.scale, self.window, spacing)
+        angle, elevation = np.degrees([np.arctan2(x, y), np.arctan2(z, np.hypot(x, y))]).tolist()
+        return filled(resolved, {"angle": angle, "elevation": elevation})
+
+    def _bytes_per_voxel(self, ndim: int) -> int:
+        return (80, 220, 550)[ndim - 1]
+
+    def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Layers:
+        u, spacing = unit_noise(block), block.spacing
+        if u.ndim == 1:
+            frames = [np.ones((1, 1, u.size))]
+        else:
+            angle, elevation = np.radians([known(self.angle), known(self.elevation)])
+            reference = np.array([np.tan(elevation), np.cos(angle), np.sin(angle)])[-u.ndim :]
+            reference /= np.linalg.norm(reference)
+            pair = orientation.families(u, reference, self.scale, self.window, spacing)
+            frames = [orientation.frame(direction) for direction in pair]
+            excess = np.minimum(orientation.prominence(u, self.scale, spacing) / _FIBRE, 1e6)
+            for each in frames:
+                each[1:] *= self.across / (1 + excess**2)
+        slopes = (DirectionalSlopes(each, self.twist, spacing) for each in frames)
+        return Layers([DirectionalVariation(weight * likelihood.unit, each) for each in slopes])
+
+    def _restore(self, block: Block) -> np.ndarray:
+        likelihood = block.law.likelihood(block.data, self._form(block.law))
+        prior = self._prior(block, likelihood, known(self.weight) * block.strength)
+        layers = SumOfLayers(likelihood, len(prior.priors))
+        u = split_bregman(DirectFit(layers), prior, self.tol, self.max_iter, block.tick)
+        signal = layers.signal(u)
+        return keep_brightness(block, signal) if self.debias else signal

@@ -1,0 +1,75 @@
+"""Smoothing that leaves ramps alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..filters.diffusion import scalar_stiffness
+from ..noise.likelihoods import Likelihood, Quadratic
+from ..operators.differences import hessian, one_sided, squared_norm
+from ..operators.smoothing import radii
+from ..operators.tensors import gaussian
+from ..priors.hessian import HessianNorm, WithSlopeData
+from ..priors.tv import TotalVariation
+from ..settings import setting
+from ..solvers.bregman import DirectFit, Prior, split_bregman
+from ..solvers.conjugate import implicit_step
+from .filter import DIDAS, SMOOTH, known, unit_noise
+from .method import Block
+from .two_forms import PriorOrDiffusion
+
+_DIFFUSION_STEPS = 6
+_EDGE_SCALE = 0.7
+
+
+@dataclass(frozen=True)
+class HigherOrder(PriorOrDiffusion):
+    """Minimises the negative log-likelihood plus ``weight * Σ|Hessian of u|``, less at edges."""
+
+    name = "higher-order"
+    summary = "Keeps ramps and soft blobs smooth, where total variation makes stairs."
+    purpose = SMOOTH
+    citation = f"Lysaker, Lundervold and Tai (2003), IEEE Trans. Image Process. 12, 1579; {DIDAS}"
+
+    slope_weight: float = setting(
+        0.0, "Weight of a second data term, which fits the image's slopes.", low=0, high=1000
+    )
+
+    def _default_weight(self, detail: float, ndim: int) -> float:
+        return (5.0, 1.6, 0.7)[ndim - 1]
+
+    def _default_time(self, blur: float) -> float:
+        return 3 * blur**1.2
+
+    def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        if self.form == "prior":
+            return super()._reach(spacing, strength)
+        return radii(4 + 5 * (known(self.time) * strength) ** 0.25, spacing)
+
+    def _bytes_per_voxel(self, ndim: int) -> int:
+        return 60 + 9 * ndim**2 + 30 * ndim * (self.slope_weight > 0)
+
+    def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Prior:
+        shape, spacing = block.data.shape, block.spacing
+        prior = HessianNorm(weight * likelihood.unit, shape, spacing)
+        if self.contrast:  # total variation shows faint edges far better than a blur does
+            fit, rough = DirectFit(Quadratic(unit_noise(block))), TotalVariation(1, shape, spacing)
+            pilot = gaussian(split_bregman(fit, rough, 0, 30, block.tick), _EDGE_SCALE, spacing)
+            prior.weights *= self._sparing(squared_norm(prior.derivatives(pilot)))
+        if not self.slope_weight:
+            return prior
+        weight = self.slope_weight * likelihood.curvature
+        return WithSlopeData(prior, weight, likelihood.start, spacing)
+
+    def _diffuse(self, u: np.ndarray, block: Block) -> np.ndarray:
+        bends, slopes = hessian(u.shape, block.spacing), one_sided(u.shape, block.spacing)
+
+        def mass(v: np.ndarray) -> np.ndarray:
+            return v + self.slope_weight * slopes.transposed(slopes(v)) if self.slope_weight else v
+
+        step = known(self.time) * block.strength / _DIFFUSION_STEPS
+        for _ in range(_DIFFUSION_STEPS):
+            guide = gaussian(u, _EDGE_SCALE, block.spacing)
+            stiffness = scalar_stiffness(bends, self._sparing, guide)
+            u = implicit_step(u, stiffness, step, block.tick, mass)
+        return u
