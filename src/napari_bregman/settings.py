@@ -2,10 +2,13 @@
 
 import math
 from dataclasses import dataclass, field, fields
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, ClassVar, get_args, get_type_hints
 
 import numpy as np
+
+_hints = cache(get_type_hints)
 
 
 def setting(
@@ -30,7 +33,7 @@ class Settings:
     name: ClassVar[str]
 
     def __post_init__(self) -> None:
-        hints = get_type_hints(type(self))
+        hints = _hints(type(self))
         for item in fields(self):
             if "help" in item.metadata:
                 label = f"{type(self).__name__} setting {item.name!r}"

@@ -11,7 +11,7 @@ from .dct import shrink_blocks
 from .grid import box
 from .groups import filter_patches, mix_patches
 from .matching import find_groups, most_matches
-from .tuning import Blocks, Grouping, Pass, Polish
+from .tuning import Blocks, Grouping, Pass, Polish, for_grain
 
 _TINY = np.float32(1e-18)
 
@@ -44,10 +44,16 @@ class Cascade:
 
     def run(self, passes: tuple[Pass, ...], pilot: np.ndarray | None = None) -> np.ndarray:
         """Without a pilot the first pass thresholds, and must be `Blocks`."""
-        for settings in passes:
+        for settings in for_grain(passes, self.grain):
             pilot = self._first(settings) if pilot is None else self._refined(settings, pilot)
         assert pilot is not None
         return pilot
+
+    @property
+    def grain(self) -> float:
+        """How many times more noise a block's mean has than if the noise were white."""
+        spectrum = self.spectrum(tuple(min(side, 8) for side in self.data.shape))
+        return 1.0 if spectrum is None else float(np.clip(spectrum.flat[0], 1, 16))
 
     def _first(self, settings: Pass) -> np.ndarray:
         assert isinstance(settings, Blocks)

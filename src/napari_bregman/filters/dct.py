@@ -14,6 +14,10 @@ from ..operators.matrices import ONE, ZERO, aligned, aligned_zeros, multiply, wh
 from ..simd import LANES, load, pick, splat, store, total, transpose
 from .grid import flat, flat_offsets, starts, taper
 
+# Without a pilot, in noise variances: a coefficient is kept where the mean of its own and its
+# neighbours' energies, each capped, passes the threshold.
+_OWN_SHARE, _MOST_ENERGY, _THRESHOLD = 0.2, 20.0, 2.1
+
 
 def shrink_blocks(
     data: np.ndarray,
@@ -24,12 +28,11 @@ def shrink_blocks(
     *,
     spectrum: np.ndarray | None = None,
     origin: tuple[int, ...] | None = None,
-    threshold: float = 2.7,
 ) -> np.ndarray:
     """Denoise `data`, whose noise has the given variance in each voxel.
 
     With a `pilot`, each coefficient gets the Wiener gain ``p**2 / (p**2 + variance)``. Without
-    one, those under `threshold` deviations are dropped. A block's mean is always kept.
+    one, it is kept if it and its neighbours stand out of the noise. A block's mean is always kept.
     `spectrum`, of the shape `block`, is each coefficient's variance over a voxel's.
     """
     shape, width, side = data.shape, data.shape[-1], block[-1]
@@ -51,13 +54,24 @@ def shrink_blocks(
         (width, side, pitch, depth, length),
         _transforms(block),
         aligned(noise),
-        np.float32(threshold**2),
+        _neighbours(block, depth),
         tuple(aligned_zeros(pitch * depth) for _ in range(4)),
-        tuple(aligned_zeros(size) for size in (length * depth, length * depth, pitch, pitch)),
+        tuple(
+            aligned_zeros(size)
+            for size in (length * depth, 2 * (length + 1) * depth + 2 * LANES, pitch, pitch)
+        ),
         sums,
         weights,
     )
     return (sums[: data.size] / weights[: data.size]).reshape(shape)
+
+
+def _neighbours(block: tuple[int, ...], depth: int) -> np.ndarray:
+    """How far from a coefficient those of the next frequencies are stored."""
+    ahead = ([depth], [1, depth - 1, depth, depth + 1], [1, block[-2:][0], depth])[
+        min(len(block), 3) - 1
+    ]
+    return np.array(ahead + [-offset for offset in ahead], np.intp)
 
 
 @lru_cache(64)
@@ -95,7 +109,7 @@ def _shrink_bands(
     sizes: tuple[int, ...],
     transforms: tuple[np.ndarray, ...],
     noise: np.ndarray,
-    threshold: float,
+    neighbours: np.ndarray,
     band_buffers: tuple[np.ndarray, ...],
     block_buffers: tuple[np.ndarray, ...],
     sums: np.ndarray,
@@ -161,7 +175,11 @@ def _shrink_bands(
                     depth,
                     0.0,
                 )
-            weight = _shrink(block, pilot_block, pilot.size > 0, noise, level, threshold)
+                for i in range(0, block.size, LANES):
+                    store(pilot_block, i, load(pilot_block, i) * load(pilot_block, i))
+            else:
+                _excess(block, noise, level, neighbours, depth + LANES, pilot_block)
+            weight = _shrink(block, pilot_block, noise, level)
             multiply(
                 back_along,
                 ZERO,
@@ -210,27 +228,42 @@ def _shrink_bands(
 
 
 @inner_kernel
-def _shrink(
+def _excess(
     block: np.ndarray,
-    pilot: np.ndarray,
-    piloted: bool,
     spectrum: np.ndarray,
     level: float,
-    threshold: float,
-) -> float:
-    """Shrink, and weigh the block by the inverse of the noise that is left in it."""
-    zero, one, left = splat(0), splat(1), splat(0)
-    mean = block[0]
-    pilot[0] = 0
-    block[0] = 0
+    neighbours: np.ndarray,
+    margin: int,
+    pilot: np.ndarray,
+) -> None:
+    """A pilot's energy from the block itself: how far the energy round each coefficient exceeds noise."""
+    zero, most = splat(0), splat(_MOST_ENERGY)
+    ratios = pilot[block.size :]
     for i in range(0, block.size, LANES):
-        value, noise = load(block, i), load(spectrum, i) * splat(level)
-        if piloted:
-            energy = load(pilot, i) * load(pilot, i)
-            gain = energy / (energy + noise)
-        else:
-            gain = pick(value * value, splat(threshold) * noise, zero, one)
-        store(block, i, gain * value)
+        ratio = load(block, i) * load(block, i) / (load(spectrum, i) * splat(level))
+        store(ratios, margin + i, ratio)
+    ratios[margin] = 1  # the mean says nothing of its neighbours
+    for i in range(0, block.size, LANES):
+        near = zero
+        for offset in neighbours:
+            ratio = load(ratios, margin + i + offset)
+            near += pick(ratio, most, ratio, most)
+        own = splat(_OWN_SHARE) * load(ratios, margin + i)
+        excess = own + near * splat((1 - _OWN_SHARE) / neighbours.size) - splat(_THRESHOLD)
+        store(
+            pilot, i, pick(excess, zero, zero, excess + excess) * load(spectrum, i) * splat(level)
+        )
+
+
+@inner_kernel
+def _shrink(block: np.ndarray, energy: np.ndarray, spectrum: np.ndarray, level: float) -> float:
+    """Shrink, and weigh the block by the inverse of the noise that is left in it."""
+    left, mean = splat(0), block[0]
+    energy[0] = 0
+    for i in range(0, block.size, LANES):
+        noise = load(spectrum, i) * splat(level)
+        gain = load(energy, i) / (load(energy, i) + noise)
+        store(block, i, gain * load(block, i))
         left += gain * gain * noise
     block[0] = mean
     weight = np.float32(1) / (total(left) + level * spectrum[0])

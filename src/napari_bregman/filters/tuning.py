@@ -1,6 +1,6 @@
 """Which passes the "dct" and "groups" denoisers make. Sizes are in voxels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,31 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
     2: (
         Blocks((64, 256)),
-        Grouping(mix=True, patch=64, window=529, count=32, step=0.75, tie=0.04),
-        Grouping(mix=False, patch=36, window=529, count=64, step=1, tie=0.02, noise=0.7),
-        Polish((1024,)),
+        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.04, noise=0.9),
+        Grouping(mix=False, patch=36, window=961, count=48, step=1, tie=0.025, noise=0.7),
+        Polish((1024,), 2, noise=0.7),
     ),
     3: (
-        Blocks((512,)),
-        Grouping(mix=True, patch=64, window=343, count=64, step=1, tie=0.04),
-        Grouping(mix=False, patch=64, window=343, count=64, step=1, tie=0.02),
+        Blocks((512,), noise=1.05),
+        Grouping(mix=True, patch=125, window=1331, count=48, step=1, tie=0.06, noise=1.2),
+        Grouping(mix=False, patch=64, window=1331, count=64, step=1, tie=0.025, noise=1.15),
         Polish((4096,), 2),
     ),
 }
+
+
+def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
+    """The passes for correlated noise, of which `grain` voxels count as one.
+
+    More of it is left in each pilot, so blocks grow and more patches are ties.
+    """
+
+    def adapted(settings: Pass) -> Pass:
+        settings = replace(settings, noise=settings.noise * grain**0.1)
+        if isinstance(settings, Grouping):
+            return replace(settings, tie=settings.tie * grain**1.2)
+        largest = max(settings.sizes)
+        growth = grain**0.6 if largest < 1024 else 1.0
+        return replace(settings, sizes=tuple(round(size * growth) for size in settings.sizes))
+
+    return tuple(map(adapted, passes))

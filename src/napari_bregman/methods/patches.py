@@ -24,7 +24,7 @@ def cascade(block: Block) -> Cascade:
         law.spectrum,
         block.spacing,
         block.origin,
-        getattr(law, "root_shift", {"PoissonLaw": 0.6, "SpeckleLaw": 1e-4}.get(type(law).__name__)),
+        law.root_shift,
         block.tick,
     )
 
