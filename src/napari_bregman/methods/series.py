@@ -5,8 +5,15 @@ from typing import Self
 
 import numpy as np
 
+from ..noise.gaussian import GaussianLaw
+from ..operators.smoothing import radii
 from ..settings import setting
+from .frame_run import Run
 from .method import Block, Method, Survey
+
+_TRAVEL = (16, 16, 6)  # how far from its start a block still depends on the image
+_TRIALS = 2  # runs of the survey on which each kind of series is tried
+_MARGIN = 0.002  # noise variances that following or separating frames must gain in a trial
 
 
 def frames_of(block: Block) -> list[Block]:
@@ -28,14 +35,60 @@ class Joint(Method):
 
     def _resolve_series(self, survey: Survey) -> Self:
         """With `series` chosen. The survey's blocks are short runs; there may be none."""
-        return replace(self, series=self.series or "separate")
+        return replace(self, series=self.series or self._best_kind(survey()))
 
     def _runs(self) -> tuple[int, int]:
         """The most frames to restore together, and how many of them two runs share."""
         return {"aligned": (48, 0), "moving": (12, 4)}.get(self.series or "", (1, 0))
 
     def _series_halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        return self._halo(spacing, strength)
+        ndim = len(spacing)
+        reach = (96, 32, 10)[ndim - 1] + (_TRAVEL[ndim - 1] if self.series == "moving" else 0)
+        return tuple(max(voxels, 4) for voxels in radii(reach, spacing))
 
     def _restore_series(self, block: Block) -> np.ndarray:
-        return np.stack([self._restore(frame) for frame in frames_of(block)])
+        run = Run(block)
+        return run.signal(self._denoised(run, moving=self.series == "moving"))
+
+    def _denoised(self, run: Run, moving: bool) -> np.ndarray:
+        estimate = run.denoised(moving)
+        if not moving:
+            estimate += 0.8 * (self._mean_frame(run) - estimate.mean(0))
+        return estimate
+
+    def _mean_frame(self, run: Run) -> np.ndarray:
+        """What all frames share, denoised by the method itself."""
+        block, count = run.block, len(run.data)
+        if run.counts:
+            return self._restore(replace(block, data=run.data.sum(0), missing=None)) / count
+        mean = run.data.mean(0)
+        law = GaussianLaw(
+            zero=float(mean.mean()), scale=count**-0.5, correlation=block.law.correlation
+        )
+        frame = replace(block, data=law.to_natural(mean), law=law, missing=None)
+        return law.to_image(self._restore(frame))
+
+    def _best_kind(self, blocks: list[Block]) -> str:
+        """Try each kind on the runs with the most contrast."""
+        if not blocks or blocks[0].psf is not None:
+            return "separate"
+        runs = sorted(map(Run, blocks), key=lambda run: -run.guide(None).var())[:_TRIALS]
+        if all(run.repeats_its_noise() for run in runs):
+            return "separate"
+        rng = np.random.default_rng(0)
+        moving, separate = np.mean([self._gains(run, rng) for run in runs], 0)
+        if separate > max(moving, 0) + _MARGIN:
+            return "separate"
+        return "moving" if moving > _MARGIN else "aligned"
+
+    def _gains(self, run: Run, rng: np.random.Generator) -> tuple[float, float]:
+        """How much less error "moving" and "separate" leave than "aligned", in noise variances."""
+        block, witness = run.corrupted(rng)
+        aligned, moving = (
+            np.square(self._denoised(Run(block), each) - witness) for each in (False, True)
+        )
+        some = slice(1, None, 3)  # these cost the most
+        alone = np.stack([self._restore(frame) for frame in frames_of(block)[some]])
+        alone = np.square(alone - witness[some])
+        unit = float(run.variance(run.data.mean()))
+        return (aligned - moving).mean() / unit, (aligned[some] - alone).mean() / unit

@@ -140,7 +140,7 @@ def _check_receivers(channels: Sequence[blocks.Channel], layout: Layout, is_comp
 def _runs(channel: blocks.Channel, layout: Layout) -> Runs:
     if layout.series is None:
         return Runs.of(1)
-    if isinstance(channel.method, Joint) and not channel.noise._silent:
+    if isinstance(channel.method, Joint) and not channel.noise._silent and channel.psf is None:
         return Runs.of(layout.shape[layout.series], *channel.method._runs())
     return Runs.of(layout.shape[layout.series])
 

@@ -19,7 +19,8 @@ from .inputs import for_each_channel
 _SURVEY_VOXELS = 2**18
 _SURVEY_BLOCK = 2**16
 _SURVEY_FRAMES = 8
-_SURVEY_RUNS = 4
+_SURVEY_RUNS = 8
+_SURVEY_RUN_VOXELS = 20_000
 
 
 def channel_frames(image: Any, layout: Layout) -> list[Frames]:
@@ -99,9 +100,8 @@ def _survey_runs(channel: Channel, frames: Frames, layout: Layout) -> list[Block
         return []
     spare = max(layout.shape[layout.series] - _SURVEY_FRAMES, 0)
     frames, blocks = _with_coils(frames, layout), []
-    size = _SURVEY_BLOCK // 2
     first = replace(frames, stacked=frames.stacked | {layout.series: slice(1)})
-    places = first.places(_SURVEY_RUNS * size, size)
+    places = first.places(_SURVEY_RUNS * _SURVEY_RUN_VOXELS, _SURVEY_RUN_VOXELS)
     for number, (frame, region) in enumerate(places):
         start = spare * (2 * number + 1) // (2 * len(places))
         run = {layout.series: slice(start, start + _SURVEY_FRAMES)}
