@@ -25,4 +25,5 @@ class TV(Variational):
         return TotalVariation(weight * likelihood.unit, block.data.shape, block.spacing)
 
     def _default_weight(self, detail: float, ndim: int) -> float:
-        return (2.0, 0.9, 0.6)[ndim - 1]
+        factor, power = ((1.0, 0.5), (0.56, 0.36), (0.58, 0.17))[ndim - 1]
+        return factor / detail**power

@@ -6,12 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from ..filters.tuning import DCT
 from ..noise.law import Law
 from ..noise.likelihoods import Likelihood
-from ..operators.smoothing import radii
+from ..operators.smoothing import box_mean, radii
 from ..settings import setting
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from .method import Block, Method, Survey, brightness_reach, keep_brightness
+from .patches import cascade
 
 _FORMS = ("exact", "stabilised", "log", "i-divergence", "aubert-aujol")
 
@@ -22,7 +24,7 @@ class Variational(Method):
         None, "Weight of the prior against the negative log-likelihood.", low=0
     )
     tol: float = setting(
-        0.005, "Stop when both residuals are below this many noise deviations.", low=0, high=1
+        0.015, "Stop when both residuals are below this many noise deviations.", low=0, high=1
     )
     max_iter: int = setting(500, "The most iterations.", low=1, high=1_000_000)
     debias: bool = setting(True, "Restore local brightness. Off gives the exact minimiser.")
@@ -51,6 +53,9 @@ class Variational(Method):
         if self.weight is not None:
             return replace(self, likelihood=form)
         weight = self._default_weight(detail_level(blocks), blocks[0].data.ndim)
+        weight *= cascade(blocks[0]).grain ** 0.45
+        if form == "stabilised":
+            weight *= _stabilised_deviation(blocks)
         likelihoods = [block.law.likelihood(block.data, form) for block in blocks]
         deviation = np.sqrt(np.mean([each.unit**2 / each.curvature for each in likelihoods]))
         return replace(self, likelihood=form, weight=self._per_deviation(weight, float(deviation)))
@@ -60,6 +65,12 @@ class Variational(Method):
         return weight / deviation
 
     def _form(self, law: Law) -> str:
+        if self.likelihood is None:
+            # What measures best. A weight that the user gives refers to the exact likelihood.
+            if "i-divergence" in law.forms:
+                return "i-divergence"
+            if self.weight is None and "stabilised" in law.forms:
+                return "stabilised"
         if self.likelihood in (None, "exact"):
             return law.forms[0]
         if self.likelihood == "stabilised" or self.likelihood in law.forms:
@@ -82,6 +93,34 @@ class Variational(Method):
         return keep_brightness(block, signal) if self.debias else signal
 
 
+def stabilised_pilot(block: Block) -> np.ndarray:
+    """A quick estimate of the clean image, on the scale where the noise has unit variance."""
+    mean = cascade(replace(block, strength=1.0)).run(DCT[block.data.ndim][:1])
+    if block.law.root_shift is not None:  # an undershoot to zero would be an edge in a logarithm
+        mean = np.maximum(mean, box_mean(block.data, (1,) * mean.ndim) / 4)
+    return block.law.stabilise(mean)
+
+
 def detail_level(blocks: list[Block]) -> float:
-    """The mean gradient of the stabilised image in noise deviations, less the noise's share."""
-    return 1.0
+    """The mean gradient of the clean image, in noise deviations."""
+    lengths = []
+    for block in blocks:
+        pilot = stabilised_pilot(block)
+        slopes = [
+            np.diff(pilot, axis=axis, append=pilot.take([-1], axis)) / step
+            for axis, step in enumerate(block.spacing)
+        ]
+        lengths.append(np.linalg.norm(slopes, axis=0).mean())
+    return max(float(np.mean(lengths)), 0.03)
+
+
+def _stabilised_deviation(blocks: list[Block]) -> float:
+    """Below 1 where there are too few photons to stabilise."""
+    spreads = [
+        np.std(
+            block.law.stabilise(block.data)
+            - block.law.stabilise(box_mean(block.data, (3,) * block.data.ndim))
+        )
+        for block in blocks
+    ]
+    return float(np.clip(np.mean(spreads), 0.3, 1)) ** 1.5

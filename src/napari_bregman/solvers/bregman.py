@@ -18,6 +18,9 @@ import numpy as np
 from ..jit import kernel
 from ..noise.likelihoods import Likelihood
 
+_GROWTH = 0.3
+_SETTLED = 300  # the penalty must stop falling for convergence to be sure
+
 
 class Prior(ABC):
     """A weighted J(Du), with its Bregman variable.
@@ -89,18 +92,17 @@ def split_bregman(
         split = prior.pull(u, penalty, pull)
         change = fit.advance(u, pull, last_pull, penalty, prior)
         pull, last_pull = last_pull, pull
-        primal = math.sqrt(split * fit.curvature / (bound * u.size))
+        primal = math.sqrt(split * fit.curvature / (bound * u.size)) * stiffness
         dual = math.sqrt(change * fit.curvature / u.size) * stiffness
-        if iteration and max(_BALANCE * primal, dual) < tol:
+        if iteration and max(primal / 2, dual) < tol:
             break
-        if _BALANCE * primal > dual:
-            stiffness = min(stiffness * (1 + _RATE / (1 + iteration / _SETTLE)), 1e4)
+        # Steady growth is the best schedule for a strongly convex fit (Chambolle and Pock, 2011).
+        # It pauses, or turns, where the residuals show that the data are softer than assumed.
+        if primal > 0.6 * dual:
+            stiffness += _GROWTH
+        elif primal < 0.2 * dual and 0 < iteration < _SETTLED:
+            stiffness = max(0.9 * stiffness, 0.01)
     return u
-
-
-_BALANCE = 10.0
-_RATE = 0.5
-_SETTLE = 10
 
 
 @kernel
