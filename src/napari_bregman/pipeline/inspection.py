@@ -1,0 +1,238 @@
+"""Evidence for or against a noise model, and a result made with it.
+
+The noise is measured here by other means than the estimators use, so that it can contradict them.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft, ndimage
+
+from ..noise import NoiseModel
+from ..noise.correlation import dct_basis, spectrum
+from ..operators.frames import Frames, Region
+from .job import Job
+from .recipe import Recipe
+from .residual import Residual
+
+FITS, TOO_SMOOTH, NOISE_LEFT, WRONG_MODEL = "fits", "too smooth", "noise left", "wrong model"
+
+_SIDE = 8
+_ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
+_COARSE = _ORDER <= 3  # of a patch's DCT
+_VOXELS, _PIECE = 2**20, 2**18
+_MOST_PATCHES, _LEAST_PATCHES = 16000, 24  # in all, and in one band of brightness
+_LAGS = 4
+
+_VARIANCE_FACTOR = 1.3
+_CORRELATION_GAP = 0.2
+_MOST_STRUCTURE = 1.3
+_LEAST_REMOVED = 0.7
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One channel's measurements. An array with two rows has the measured one, then the model's.
+
+    Attributes
+    ----------
+    means, variances
+        The noise variance in flat places, against their brightness.
+    roughness
+        Coarse over fine power in those places. It is 1 where they hold noise alone.
+    correlations
+        Of the noise, with the axes (row, Y or X, lag from 1).
+    skews
+        Of the noise in flat places.
+    centres, densities
+        The histogram of a result's normalised residual.
+    removed
+        The residual's variance in flat places, over the noise's.
+    structure
+        The residual's power at coarse scales where the image has detail, over the noise's.
+    """
+
+    noise: NoiseModel
+    means: np.ndarray
+    variances: np.ndarray
+    roughness: np.ndarray
+    correlations: np.ndarray
+    skews: np.ndarray
+    centres: np.ndarray | None = None
+    densities: np.ndarray | None = None
+    removed: float | None = None
+    structure: float | None = None
+
+    def verdict(self) -> tuple[str, str]:
+        """One of four verdicts, and the reason for it with what to do."""
+        if reason := self._misfit():
+            return WRONG_MODEL, f"{reason} Try another kind of noise, or correct its values."
+        if self.removed is None or self.structure is None:
+            return FITS, "The noise has the variance, the correlation and the shape of this model."
+        if self.structure > _MOST_STRUCTURE:
+            return TOO_SMOOTH, (
+                f"Where the image has detail, {self.structure:.1f} times as much was removed as"
+                " noise explains. Lower the strength."
+            )
+        if self.removed < _LEAST_REMOVED:
+            return NOISE_LEFT, (
+                f"Only {self.removed:.0%} of the noise's variance was removed from flat places."
+                " Raise the strength."
+            )
+        return FITS, "What was removed has the size and the grain of the noise."
+
+    def _misfit(self) -> str:
+        found, variance = self.variances[0], np.maximum(self.variances[1], 1e-9 * self.variances[0])
+        ratios = found / variance
+        # Where even the flattest places are rough, a surplus may be the image's own detail.
+        least = found * np.interp(self.roughness, (3, 12), (1, 0))
+        errors = np.abs(np.log(np.clip(variance, least, found) / variance))
+        if np.sum(errors > np.log(_VARIANCE_FACTOR)) >= min(2, len(errors)):
+            worst = int(np.argmax(errors))
+            amount = f"{ratios[worst]:.2g} times" if ratios[worst] < 100 else "far above"
+            return (
+                f"At a brightness of {self.means[worst]:.4g} the noise's variance is {amount} the"
+                " model's."
+            )
+        measured, stated = self.correlations[:, :, 0].max(axis=1)
+        if abs(measured - stated) > _CORRELATION_GAP:
+            return f"Neighbouring voxels have a correlation of {measured:.2f}, not {stated:.2f}."
+        surplus = self.skews[0] - self.skews[1]
+        # Read noise that was taken for an offset lowers the skewness, and does no harm.
+        if stated < _CORRELATION_GAP and not -0.27 < surplus < 0.13 + 0.2 * abs(self.skews[1]):
+            return "The noise has a skewness of {:.2f}, not {:.2f}.".format(*self.skews)
+        return ""
+
+
+def inspect(recipe: Recipe, image: Any, result: Any = None, mask: Any = None) -> list[Evidence]:
+    """The evidence for each channel, from about a million voxels all over it."""
+    residual = Residual(Job(recipe, image, mask=mask), result)
+    return [_channel(residual, place) for place in residual.layout.channels()]
+
+
+def _channel(residual: Residual, place: dict[int, int]) -> Evidence:
+    regions = _regions(residual, place)
+    number = residual.layout.channel_at([part.start for part in regions[0]])
+    noise = residual.job.work.channels[number].noise
+    if noise._silent:
+        raise ValueError("no noise was found in this image, so there is nothing to inspect")
+    rng = np.random.default_rng(0)
+    pieces = [_patches(residual, region, rng, _MOST_PATCHES // len(regions)) for region in regions]
+    observed, variance, detail, simulated, *removed = np.concatenate(pieces, axis=1)
+    if len(observed) < 2 * _LEAST_PATCHES:
+        raise ValueError("the image is too small to inspect: it needs about 40 × 40 noisy voxels")
+
+    power = spectrum(noise.correlation, (_SIDE, _SIDE))
+    power = np.ones((_SIDE, _SIDE)) if power is None else power
+    level, stated, detail = (each.mean((1, 2)) for each in (observed, variance, detail))
+    energy = _energy(observed)
+    # The finest third of the noise, where an image has the least of its own.
+    finest_first = np.argsort(-_ORDER, axis=None, kind="stable")
+    fine = finest_first[: np.searchsorted(power.flat[finest_first].cumsum(), power.sum() / 3) + 1]
+    measured = energy.reshape(len(energy), -1)[:, fine].sum(1) / power.flat[fine].sum()
+    rough = _COARSE & (_ORDER > 0)
+    coarse = energy[:, rough].sum(1) / power[rough].sum()
+    bands = [band[np.argsort(detail[band])[: len(band) // 2]] for band in _bands(level)]
+
+    by_detail = np.argsort(detail / np.maximum(stated, 1e-3 * stated.mean()))
+    flat = by_detail[: max(len(by_detail) // 4, _LEAST_PATCHES)]
+    own = (energy[flat] / measured[flat].clip(min=1e-30)[:, None, None]).mean(0)
+    # A patch's mean and slope belong to the image, so there the model has the benefit of the doubt.
+    own = np.where(_ORDER <= 1, power, own)
+    return Evidence(
+        noise,
+        means=np.array([level[band].mean() for band in bands]),
+        variances=np.array([[each[band].mean() for band in bands] for each in (measured, stated)]),
+        roughness=np.array([coarse[band].mean() / measured[band].mean() for band in bands]),
+        correlations=np.array([_correlation(own), _correlation(power)]),
+        skews=np.array([_skew(each[flat]) for each in (observed, simulated)]),
+        **(_of_residual(removed[0][by_detail], simulated, power) if removed else {}),
+    )
+
+
+def _regions(residual: Residual, place: dict[int, int]) -> list[Region]:
+    shape, space = residual.job.shape, residual.layout.space
+    index = np.broadcast_to(0, shape)
+    counted = [axis for axis in range(len(shape)) if axis not in (*space, *place)]
+    regions = []
+    for frame, area in Frames(index, space, place).places(_VOXELS, _PIECE):
+        position = np.unravel_index(frame, [shape[axis] for axis in counted]) if counted else ()
+        fixed = place | dict(zip(counted, map(int, position), strict=True))
+        parts = {axis: slice(i, i + 1) for axis, i in fixed.items()}
+        parts |= dict(zip(space, area, strict=True))
+        regions.append(tuple(parts[axis] for axis in range(len(shape))))
+    return regions
+
+
+def _patches(residual: Residual, region: Region, rng: np.random.Generator, most: int) -> np.ndarray:
+    """Patches of the input, its model's variance, its detail, simulated noise and the residual."""
+    observed, noise = residual.observed(region), residual.noise(region)
+    none = np.empty((4 + (residual.result is not None), 0, _SIDE, _SIDE))
+    known = np.isfinite(observed)
+    if observed.ndim < 2 or min(observed.shape[-2:]) < _SIDE or not known.any():
+        return none
+    filled = np.where(known, observed, observed[known].mean())
+    smooth = ndimage.gaussian_filter(filled, 2.0, axes=(-2, -1))
+    slope = np.square(np.gradient(smooth, axis=(-2, -1))).sum(0)
+    law = noise._law(filled)
+    mean = law.to_natural(smooth)
+    variance = law.variance(mean) * np.square(law.scale, dtype=float)
+    clean = law.to_image(law.signal(mean))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        simulated = np.nan_to_num((noise.sample(clean, rng) - smooth) / np.sqrt(variance), posinf=0)
+    maps = [observed, variance, ndimage.uniform_filter(slope, _SIDE, axes=(-2, -1)), simulated]
+    if residual.result is not None:
+        maps.append(residual.normalised(region))
+
+    step = _SIDE if observed.size > 16 * most else _SIDE // 2
+    windows = sliding_window_view(np.array(maps), (_SIDE, _SIDE), axis=(-2, -1))
+    patches = windows[..., ::step, ::step, :, :].reshape(len(maps), -1, _SIDE, _SIDE)
+    saturated = (patches[0] == np.nanmax(observed)).sum((1, 2)) > 1
+    varying = np.ptp(patches[0], axis=(1, 2)) > 0
+    return patches[:, np.isfinite(patches).all((0, 2, 3)) & varying & ~saturated]
+
+
+def _energy(patches: np.ndarray) -> np.ndarray:
+    return fft.dctn(patches, axes=(1, 2), norm="ortho") ** 2
+
+
+def _bands(level: np.ndarray) -> list[np.ndarray]:
+    """Patches sorted into about twelve bands, part by rank and part by brightness."""
+    order = np.argsort(level)
+    rank = np.linspace(0, 1, len(level))
+    position = rank + (level[order] - level.min()) / (np.ptp(level) or 1)
+    bands, least = [order[:0]], 2 * _LEAST_PATCHES
+    for band in np.split(order, np.searchsorted(position, np.arange(1, 12) / 6)):
+        if len(bands[-1]) < least or len(band) < least:
+            band = np.concatenate([bands.pop(), band])
+        bands.append(band)
+    return bands
+
+
+def _correlation(power: np.ndarray) -> np.ndarray:
+    """Along Y and X at each lag, for noise whose DCT coefficients have this power."""
+    basis = dct_basis(_SIDE)
+    overlap = [(basis[:, lag:] * basis[:, :-lag]).mean(1) for lag in range(1, _LAGS + 1)]
+    return np.array([power.sum(1), power.sum(0)]) @ np.transpose(overlap) * _SIDE / power.sum()
+
+
+def _skew(patches: np.ndarray) -> float:
+    centred = patches - patches.mean((1, 2), keepdims=True)
+    return float(np.mean((centred**3).mean((1, 2)) / ((centred**2).mean((1, 2)) ** 1.5 + 1e-300)))
+
+
+def _of_residual(patches: np.ndarray, simulated: np.ndarray, power: np.ndarray) -> dict[str, Any]:
+    """`patches` run from the flattest to the most detailed."""
+    edges = np.linspace(-5, 5, 41)
+    quarter = max(len(patches) // 4, _LEAST_PATCHES)
+    coarse = _energy(patches[-quarter:])[:, _COARSE].mean()
+    return {
+        "centres": (edges[1:] + edges[:-1]) / 2,
+        "densities": np.array(
+            [np.histogram(p, edges)[0] / p.size * 4 for p in (patches, simulated)]
+        ),
+        "removed": float(np.mean(patches[:quarter] ** 2)),
+        "structure": float(coarse / power[_COARSE].mean()),
+    }
