@@ -182,12 +182,13 @@ def _cells(
             steps = 4 * reach
             turning = ndimage.gaussian_filter1d(rng.normal(0, 0.035, steps), 12)
             heading = start + rng.normal(0, 0.35) + np.cumsum(turning)
-            depth = np.linspace(*rng.normal(middle, 0.2 * shape[0], 2), steps)
+            first, last = rng.normal(middle, 0.2 * shape[0], 2)
+            depth = np.linspace(first, last, steps)
             rows = row + 0.3 * reach * np.sin(start) + 0.25 * np.cumsum(np.sin(heading))
             columns = column + 0.3 * reach * np.cos(start) + 0.25 * np.cumsum(np.cos(heading))
             _deposit(marks[0], np.stack([depth, rows, columns]), rng.uniform(0.35, 0.8))
         spread = np.array([[0.25 * shape[0]], [0.55 * reach], [0.55 * reach]])
-        _deposit(marks[1], rng.normal([[middle], [row], [column]], spread, (3, 70)), 24.0)
+        _deposit(marks[1], rng.normal(np.vstack([middle, row, column]), spread, (3, 70)), 24.0)
         threads += marks[0] * cytoplasm * (1 - nucleus)
         puncta += marks[1] * cytoplasm * (1 - nucleus)
 

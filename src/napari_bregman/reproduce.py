@@ -1,0 +1,196 @@
+"""A run in words that repeat it: Python, a shell command, and a sentence for a paper."""
+
+import json
+import os
+import shlex
+import subprocess
+from dataclasses import MISSING, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import io
+from .methods.method import Method
+from .pipeline.recipe import Recipe
+from .settings import Settings, same
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The layer that made the image complex, a whole turn in its units, and its file."""
+
+    layer: str
+    turn: float
+    path: Path | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A recipe and what it was applied to.
+
+    Attributes
+    ----------
+    layer : str or None
+        The source layer's name, or None if that is gone.
+    in_microns : bool
+        The recipe's spacing has that unit.
+    mask : (str, str) or None
+        The name of a layer, and the key in its metadata of the record that holds the mask.
+    replayed : bool
+        The values were estimated on another image, so only the whole recipe repeats the run.
+    file : Image or None
+        The file that the layer shows, or shows a channel of.
+    recipe_path : Path or None
+        Where this very recipe has been saved.
+    """
+
+    recipe: Recipe
+    layer: str | None = None
+    multiscale: bool = False
+    in_microns: bool = False
+    mask: tuple[str, str] | None = None
+    phase: Phase | None = None
+    replayed: bool = False
+    file: io.Image | None = None
+    recipe_path: Path | None = None
+
+    @property
+    def spelt_out(self) -> bool:
+        """Whether what was asked is enough to repeat the run, and short enough to write down."""
+        return not self.replayed and not _holds_array((self.recipe.noise, self.recipe.psf))
+
+
+def as_python(run: Run) -> str:
+    """Code for napari's console, which leaves the array in `result`."""
+    if run.layer is None:
+        raise ValueError("The source layer is gone, so there is no code. Save the recipe instead.")
+    recipe = run.recipe
+    lines = [
+        "import napari_bregman as bregman",
+        "",
+        f"image = viewer.layers[{run.layer!r}].data{'[0]' * run.multiscale}",
+    ]
+    if run.phase:
+        lines.insert(1, "import numpy as np")
+        lines.append(f"phase = viewer.layers[{run.phase.layer!r}].data.astype(np.float32)")
+        factor = f"np.float32(2 * np.pi / {run.phase.turn!r})"
+        lines.append(f"image = image.astype(np.float32) * np.exp(1j * (phase * {factor}))")
+    mask = ""
+    if run.mask:
+        lines.append(f"mask = viewer.layers[{run.mask[0]!r}].metadata[{run.mask[1]!r}].mask")
+        mask = ", mask=mask"
+    if not run.spelt_out:
+        lines.append(f"recipe = bregman.Recipe.from_json({' '.join(recipe.to_json().split())!r})")
+        return "\n".join([*lines, f"result = recipe.run(image{mask})", ""])
+    arguments = ["image"]
+    for name in ("noise", "method", "strength", "axes", "spacing", "psf", "slicewise"):
+        value = getattr(recipe, name)
+        if value is not None and value is not False:
+            arguments.append(f"{name}={_literal(value)}")
+    arguments += ["mask=mask"] * bool(mask)
+    return "\n".join(
+        [*lines, "result = bregman.denoise(", *(f"    {a}," for a in arguments), ")\n"]
+    )
+
+
+def as_command(run: Run) -> str:
+    """A command that writes the result beside the source file."""
+    recipe, file = run.recipe, run.file
+    if file is None or file.path is None or (run.phase and run.phase.path is None):
+        raise ValueError("This layer did not come from a file, so copy it as Python instead.")
+    if run.mask:
+        raise ValueError("A command cannot hold a drawn region, so copy it as Python instead.")
+    stem, suffix = io.split_suffix(file.path)
+    suffix = suffix if suffix in io.WRITABLE and suffix != ".png" else ".ome.tif"
+    output = file.path.with_name(
+        f"{stem}_{'denoised' if recipe.psf is None else 'deconvolved'}{suffix}"
+    )
+    words = ["bregman", "denoise", str(file.path), str(output), "--axes", _file_axes(recipe, file)]
+    if recipe.spacing is not None:
+        words += ["--spacing", ",".join(map(repr, recipe.spacing)) + "um" * run.in_microns]
+    if run.phase:
+        words += ["--phase", str(run.phase.path)]
+    if run.spelt_out and not isinstance(recipe.noise, tuple) and not isinstance(recipe.psf, tuple):
+        words += ["--noise", _option(recipe.noise), "--method", _option(recipe.method)]
+        words += ["--strength", repr(recipe.strength)] + ["--slicewise"] * recipe.slicewise
+        words += [] if recipe.psf is None else ["--psf", _option(recipe.psf)]
+    elif run.recipe_path is not None:
+        words += ["--recipe", str(run.recipe_path)]
+    else:
+        raise ValueError("This run holds more than a command can. Save its recipe, and copy again.")
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+
+
+def as_sentence(run: Run) -> str:
+    recipe = run.recipe
+    used = list(dict.fromkeys(type(channel.method) for channel in recipe.channels))
+    settings = [f"{name} = {value}" for name, value in given(recipe.method).items()]
+    settings += ["chosen automatically"] * (used != [type(recipe.method)])
+    settings += [f"strength {recipe.strength:g}"] + ["slice by slice"] * recipe.slicewise
+    models = [replace(channel.noise, notes=()).describe() for channel in recipe.channels]
+    if len(models) > 1:
+        models = [f"channel {number}: {model}" for number, model in enumerate(models, 1)]
+    names = " and ".join(f'"{method.name}"' for method in used)
+    blur = "" if recipe.psf is None else f"; point spread function: {_psf_words(recipe.psf)}"
+    return (
+        f"Images were {'denoised' if recipe.psf is None else 'deconvolved'} with napari-bregman"
+        f" {recipe.version} by its method {names} ({', '.join(settings)}), which builds on"
+        f" {'; '.join(method.citation for method in used)}. Noise model: {'; '.join(models)}{blur}."
+    )
+
+
+def _psf_words(psf: Any) -> str:
+    if isinstance(psf, tuple):
+        return " and ".join(map(_psf_words, psf))
+    if not isinstance(psf, Settings) or _holds_array(psf):
+        return "taken from an image"
+    return f"{psf.name} ({', '.join(f'{k} = {v}' for k, v in given(psf).items())})"
+
+
+def _file_axes(recipe: Recipe, file: io.Image) -> str:
+    """The recipe's axes, and the channel axis that the reader split into layers."""
+    if len(recipe.axes) == len(file.data.shape):
+        return recipe.axes
+    split = next(file.letters.index(letter) for letter in "CS" if letter in file.letters)
+    return recipe.axes[:split] + file.letters[split] + recipe.axes[split:]
+
+
+def given(settings: Settings) -> dict[str, Any]:
+    """The fields that differ from their defaults."""
+    return {
+        item.name: getattr(settings, item.name)
+        for item in fields(settings)
+        if item.compare
+        and (item.default is MISSING or not same(getattr(settings, item.name), item.default))
+    }
+
+
+def _holds_array(value: Any) -> bool:
+    if isinstance(value, Settings):
+        value = tuple(given(value).values())
+    return (
+        any(map(_holds_array, value)) if isinstance(value, tuple) else isinstance(value, np.ndarray)
+    )
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, Settings):
+        listed = ", ".join(f"{name}={_literal(each)}" for name, each in given(value).items())
+        return f"bregman.{'methods.' * isinstance(value, Method)}{type(value).__name__}({listed})"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+    return repr(value)
+
+
+def _spelt(value: Any) -> str:
+    return (
+        json.dumps(value, separators=(",", ":"))[1:-1] if isinstance(value, tuple) else str(value)
+    )
+
+
+def _option(value: str | Settings) -> str:
+    if isinstance(value, str):
+        return value
+    listed = ",".join(f"{name}={_spelt(each)}" for name, each in given(value).items())
+    return f"{value.name}:{listed}" if listed else value.name

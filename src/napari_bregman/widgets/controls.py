@@ -1,0 +1,258 @@
+"""The controls of a denoising widget, and the request that they stand for."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+from weakref import WeakKeyDictionary
+
+from magicgui.widgets import CheckBox, FloatSlider, LineEdit, ProgressBar
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Shapes
+
+from ..methods.catalogue import lookup
+from ..methods.method import Method
+from ..noise import FAMILIES
+from ..pipeline.axes import resolve_axes
+from ..pipeline.recipe import Recipe
+from ..settings import same
+from .form import SettingsForm
+from .geometry import full_data
+from .masks import mask_from
+from .method_list import method_dropdown
+from .panel import Panel
+from .parts import Dropdown, LayerDropdown, Note, PathEdit, button, tip
+from .request import Planner, Request
+from .sources import axes_of, file_of, spacing_of
+
+FAMILY_NAMES = {
+    "auto": "find out",
+    "poisson": "photon (Poisson)",
+    "gamma": "intensity speckle (Gamma)",
+    "rayleigh": "amplitude speckle (Rayleigh)",
+    "chi": "MRI magnitude (Chi)",
+    "gaussian": "additive (Gaussian)",
+}
+CALIBRATED = ("chi", "poisson")
+_STRONGEST = 4.0
+
+
+def family_dropdown(families: tuple[str, ...]) -> Dropdown:
+    return Dropdown(
+        "noise",
+        "The kind of noise. Microscopes have photon noise; ultrasound, OCT and radar have"
+        " speckle; MRI has Chi noise.",
+        [(FAMILY_NAMES.get(name, name), name) for name in families],
+    )
+
+
+def strength_slider() -> FloatSlider:
+    tooltip = tip("1 is the best estimate. More is smoother, and 0 does no smoothing.")
+    slider = FloatSlider(name="strength", value=1.0, max=_STRONGEST, step=0.05, tooltip=tooltip)
+    slider.native.setToolTip(tooltip)  # magicgui leaves out the number beside the slider
+    return slider
+
+
+class Controls(Panel):
+    """Lays the controls out and reads them. `DenoiseWidget` makes them act."""
+
+    _families: ClassVar[tuple[str, ...]] = ("auto", *FAMILIES)
+
+    def __init__(self, napari_viewer: ViewerModel | None) -> None:
+        super().__init__(napari_viewer)
+        self._planner = Planner()
+        self._typed_axes: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
+        # A loaded recipe, and how the controls read just after it had filled them.
+        self._loaded: tuple[Recipe, tuple[Any, ...]] | None = None
+        self._add_input()
+        self._add_blur()
+        self._add_main()
+        self._add_folded()
+
+    def _add_input(self) -> None:
+        self.image = LayerDropdown(
+            "image",
+            "The layer to restore, with its raw values. To run on several, select them all in"
+            " the layer list.",
+            self._images,
+        )
+        self.axes = LineEdit(
+            name="axes",
+            tooltip=tip(
+                "A letter for each axis: Z, Y and X are space, T is a series, C and S are"
+                " channels, K holds receiver coils. Other letters are processed one by one."
+            ),
+        )
+        self.axes.max_width = 70
+        self.voxel = Note(name="voxel", tooltip=tip("The voxel size, from the layer's scale."))
+        self.noise = family_dropdown(self._families)
+        self.found = Note(
+            name="found",
+            tooltip=tip("The noise of the whole layer. Correct it under 'Noise values'."),
+        )
+        self._add("Layer", self.image)
+        self._add("Axes", self.axes, self.voxel)
+        self._add("Noise", self.noise)
+        self._add(None, self.found)
+
+    def _add_blur(self) -> None:
+        """Deconvolution adds its controls here."""
+
+    def _offers(self, method: type[Method]) -> bool:
+        return not method.needs_blur
+
+    def _add_main(self) -> None:
+        self.method = method_dropdown(self._offers)
+        self.about = Note(name="about", tooltip=tip("When to use this method."))
+        self.strength = strength_slider()
+        self.preview = CheckBox(
+            name="preview",
+            text="Preview",
+            tooltip=tip("Show the result for the part of the slice in view, as you work."),
+        )
+        self.compare = button("compare", "Hold for original", "Hides the result while held down.")
+        self.store = PathEdit(
+            "store", "w", "memory", "A Zarr store for the result, if it should not go into memory."
+        )
+        self.run = button("run", "Run", "Restore the whole layer, and add the result on top.")
+        self.cancel = button("cancel", "Cancel", "Stop the run. No layer is added.")
+        self.progress = ProgressBar(name="progress", max=100, tooltip="How much is done.")
+        self.compiling = Note(name="compiling")
+        self._add("Method", self.method)
+        self._add(None, self.about)
+        self._add("Strength", self.strength)
+        self._add(None, self.preview, self.compare)
+        self._add("Write to", self.store)
+        self._add(None, self.run, self.cancel)
+        self._add(None, self.progress)
+        self._add(None, self.status)
+        self._add(None, self.compiling)
+
+    def _add_folded(self) -> None:
+        self.noise_settings = SettingsForm("noise_settings", self._images)
+        self._noise_rows = self._rows.fold(
+            "Noise values", "Give what you know. The rest is estimated."
+        )
+        self._add(None, self.noise_settings, to=self._noise_rows)
+        self.phase = LayerDropdown(
+            "phase",
+            "The phase that belongs to this magnitude image. With it there is no noise floor to"
+            " undo, and the phase is denoised too.",
+            self._images,
+            nothing="none",
+        )
+        self.calibration = LayerDropdown(
+            "calibration",
+            "A layer with no signal, to measure the noise in: an MRI scan without excitation, or"
+            " four or more dark frames of the camera.",
+            self._images,
+            nothing="none",
+        )
+        self.show_maps = button(
+            "show_maps", "Show noise map", "Add the values that vary from voxel to voxel as layers."
+        )
+        self._add("Noise only", self.calibration, to=self._noise_rows)
+        self._add("Phase", self.phase, to=self._noise_rows)
+        self._add(None, self.show_maps, to=self._noise_rows)
+
+        self.method_settings = SettingsForm("method_settings", self._images)
+        rows = self._rows.fold("Method settings", "The chosen method's own settings.")
+        self._add(None, self.method_settings, to=rows)
+
+        self.slicewise = CheckBox(
+            name="slicewise",
+            text="Each slice on its own",
+            tooltip=tip("Use no neighbouring slices. For stacks whose slices are far apart."),
+        )
+        self.region = LayerDropdown(
+            "region",
+            "Restore only inside these shapes or labels, and keep the rest as it is. A shape"
+            " reaches through all slices.",
+            lambda: [layer for layer in self._viewer.layers if isinstance(layer, Labels | Shapes)],
+            nothing="everywhere",
+        )
+        rows = self._rows.fold("Region and slices", "Restore a part, or slice by slice.")
+        self._add("Only in", self.region, to=rows)
+        self._add(None, self.slicewise, to=rows)
+
+        self.refit = CheckBox(
+            name="refit",
+            text="Estimate the noise again",
+            tooltip=tip("Fit this layer's own noise, instead of using the loaded recipe's values."),
+        )
+
+    def _chosen_layer(self) -> Image:
+        if self.image.value is None:
+            raise ValueError("There is no image layer. Open an image first.")
+        return self.image.value
+
+    def _axes_for(self, layer: Image) -> str:
+        typed = self._typed_axes.get(layer)
+        return resolve_axes(full_data(layer).shape, typed) if typed else axes_of(layer)
+
+    def _psf_for(self, layer: Image, axes: str) -> Any:
+        return None
+
+    def _asked_noise(self) -> Any:
+        if self.noise.value == "auto":
+            return "auto"
+        model = self.noise_settings.read()
+        return self.noise.value if model == type(model)() else model
+
+    def _fingerprint(self) -> tuple[Any, ...]:
+        boxes = (self.slicewise.value, self.calibration.value)
+        return self._asked_noise(), self.method_settings.read(), *boxes
+
+    def _request(self, layer: Image, whole: bool = True) -> Request:
+        """Unless `whole`, it is only good for estimating the noise."""
+        axes = self._axes_for(layer)
+        region = self.region.value if whole else None
+        calibration = self.calibration.value if self.noise.value in CALIBRATED else None
+        file = file_of(layer)
+        request = Request(
+            data=full_data(layer),
+            axes=axes,
+            spacing=spacing_of(layer, axes)[0],
+            noise=self._asked_noise(),
+            method=self.method_settings.read(),
+            strength=round(self.strength.value, 6),
+            slicewise=self.slicewise.value,
+            calibration=calibration and (full_data(calibration), axes_of(calibration)),
+            file=file and file.image,
+            psf=self._psf_for(layer, axes) if whole else None,
+            phase=self.phase.value and full_data(self.phase.value),
+            mask=None if region is None else mask_from(region, layer),
+        )
+        if self._loaded is None or not same(self._loaded[1], self._fingerprint()):
+            return request
+        recipe = self._loaded[0]
+        return replace(request, noise=recipe.noise, replay=None if self.refit.value else recipe)
+
+    def _fill(self, recipe: Recipe) -> None:
+        """Set the controls from a recipe, whose values then hold until one of them is changed."""
+        family = recipe.channels[0].noise.name
+        if family not in self._families or recipe.method.name not in self.method.choices:
+            wanted = "Denoise" if recipe.psf is None else "Deconvolve"
+            raise ValueError(f"This recipe is for another widget. Load it in {wanted}.")
+        self._fill_blur(recipe)
+        self.noise.value = "auto" if recipe.noise == "auto" in self._families else family
+        self.noise_settings.build(FAMILIES[family])
+        if isinstance(recipe.noise, FAMILIES[family]):
+            self.noise_settings.load(recipe.noise)
+        self.method.value = recipe.method.name
+        self.method_settings.load(recipe.method)
+        self.strength.max = max(_STRONGEST, recipe.strength)
+        self.strength.value = recipe.strength
+        self.slicewise.value = recipe.slicewise
+        self.calibration.value = None
+        self._loaded = (recipe, self._fingerprint())
+
+    def _fill_blur(self, recipe: Recipe) -> None:
+        if recipe.psf is not None:
+            raise ValueError("This recipe has a PSF. Load it in Deconvolve.")
+
+    def _show_method(self) -> None:
+        kind = lookup(self.method.value)
+        self.about.say(
+            f"{kind.summary} {kind.caveat}".strip(),
+            self._colour("warning") if kind.caveat else None,
+        )
+        self.method_settings.build(kind)

@@ -1,0 +1,270 @@
+"""The denoising widgets: estimate, preview and run, all off the GUI thread."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..noise import FAMILIES, Chi, NoiseModel
+from ..pipeline.axes import Layout
+from ..pipeline.inputs import is_lazy
+from .controls import CALIBRATED
+from .geometry import full_data
+from .parts import debounced
+from .preview import Preview
+from .request import compile_kernels, describe, maps
+from .results import add_map
+from .running import Runner, too_large
+from .sharing import Sharing
+from .sources import axes_of, describe_spacing, spacing_of
+
+_GEOMETRY_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+class DenoiseWidget(Sharing):
+    """Restores image layers under any kind of noise."""
+
+    _compiled = False
+
+    def __init__(self, napari_viewer: ViewerModel | None = None) -> None:
+        super().__init__(napari_viewer)
+        self._watched: list[Any] = []
+        self._models: tuple[NoiseModel, ...] = ()
+        self._estimating = self._lane(self._estimate_failed)
+        self._preview = Preview(self._viewer, self._lane(), self._planner, self._say_of_preview)
+        self._runner = Runner(self._viewer, self._lane(self._run_failed), self._planner, self)
+        self._settled = debounced(partial(self._attempt, self._refresh), 60, self.native)
+        self._typed = debounced(self._settled.start, 400, self.native)
+        self._moved = debounced(partial(self._attempt, self._follow_view), 60, self.native)
+
+        self._choose_layer_on_show(self.image)
+        self._connect()
+        self._show_method()
+        self._family_changed()
+        self._attempt(self._image_changed)
+        self._selection_changed()
+        if not DenoiseWidget._compiled:
+            self.compiling.say("Compiling in the background. Only the first time is slow.")
+            self._lane(self._ready).start(lambda ticket: compile_kernels(ticket.check), self._ready)
+
+    def _connect(self) -> None:
+        self._on(self.image.changed, self._image_changed)
+        self._on(self.region.changed, self._image_changed)
+        self._on(self.axes.changed, self._axes_typed)
+        self._on(self.noise.changed, self._family_changed)
+        self._on(self.noise_settings.changed, self._noise_typed)
+        self._on(self.calibration.changed, self._calibration_changed)
+        self._on(self.show_maps.changed, self._show_maps)
+        self._on(self.method.changed, self._show_method)
+        self._on(self.method_settings.changed, self._typing)
+        for control in (self.method, self.strength, self.slicewise, self.refit, self.phase):
+            self._on(control.changed, self._changed)
+        self._on(self.preview.changed, self._preview_toggled)
+        self._on(self.compare.native.pressed, partial(self._show_result, False))
+        self._on(self.compare.native.released, partial(self._show_result, True))
+        self._on(self.run.changed, self._run)
+        self._on(self.cancel.changed, partial(self._runner.stop, "Cancelled."))
+
+        viewer = self._viewer
+        dims, camera = viewer.dims.events, viewer.scene.camera.events
+        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
+            self._listen(event, self._view_moved)
+        self._listen(viewer.canvas.events.size, self._view_moved)
+        self._listen(viewer.layers.events.removed, self._layer_removed)
+        self._listen(viewer.layers.selection.events.changed, self._selection_changed)
+
+    def _ready(self, outcome: Any) -> None:
+        DenoiseWidget._compiled = True
+        self.compiling.say("")
+
+    def _changed(self, _: Any = None) -> None:
+        if not self._closed:
+            self._outdate()
+            self._settled.start()
+
+    def _typing(self) -> None:
+        self._outdate()
+        self._typed.start()
+
+    def _outdate(self) -> None:
+        self._preview.drop_request()
+        self._estimating.cancel()
+        self._models = ()
+        self._say_of_preview("")
+
+    def _data_changed(self, _: Any = None) -> None:
+        self._planner.forget(full_data(self.image.value))
+        self._changed()
+
+    def _image_changed(self) -> None:
+        for event, callback in self._watched:
+            event.disconnect(callback)
+        layer, region = self.image.value, self.region.value
+        self._watched = []
+        if layer is not None:
+            self._watched += [(getattr(layer.events, e), self._changed) for e in _GEOMETRY_EVENTS]
+            self._watched.append((layer.events.data, self._data_changed))
+        if region is not None:
+            names = [name for name in ("data", "paint") if name in region.events]
+            self._watched += [(getattr(region.events, name), self._changed) for name in names]
+        for event, callback in self._watched:
+            event.connect(callback)
+        self.found.say("Measuring the noise…")
+        self._show_layer()
+        self._changed()
+
+    def _show_layer(self) -> None:
+        layer = self.image.value
+        arrays = [full_data(each) for each in self._targets()]
+        self._rows.show(self.store, any(map(is_lazy, arrays)) or too_large(*arrays))
+        if layer is None:
+            self.voxel.say("")
+            self.found.say("Open an image, or try File > Open Sample > Bregman.")
+        letters = "" if layer is None else self._typed_axes.get(layer, axes_of(layer))
+        self.axes.native.setPlaceholderText("" if layer is None else axes_of(layer))
+        if self.axes.value.strip() != letters:
+            with self.axes.changed.blocked():
+                self.axes.value = letters
+
+    def _axes_typed(self) -> None:
+        if self.image.value is not None:
+            self._typed_axes[self.image.value] = self.axes.value.strip()
+        self._typing()
+
+    def _family_changed(self) -> None:
+        self.found.say("Measuring the noise…")
+        self.noise_settings.build(FAMILIES.get(self.noise.value))
+        self._show_extras()
+        self._changed()
+
+    def _noise_typed(self) -> None:
+        """A value belongs to a family, so giving one settles which."""
+        if self.noise.value == "auto" and self.noise_settings.kind is not None:
+            with self.noise.changed.blocked():
+                self.noise.value = self.noise_settings.kind.name
+        self._typing()
+
+    def _calibration_changed(self) -> None:
+        if self.calibration.value is not None:
+            self._noise_typed()
+        self._changed()
+
+    def _refresh(self) -> None:
+        """Bring the noise and the preview up to date with the controls."""
+        self._show_layer()
+        layer = self.image.value
+        if layer is None or self._closed:
+            return
+        self.voxel.say(describe_spacing(*spacing_of(layer, self._axes_for(layer))))
+        request = self._request(layer, whole=False)
+        self._estimating.start(lambda _: self._planner.noise(request), self._show_noise)
+        if self.preview.value:
+            self._preview.show(layer, self._request(layer))
+
+    def _show_noise(self, models: tuple[NoiseModel, ...]) -> None:
+        self._models = models
+        self.found.say(describe(models))
+        if self.noise.value == "auto" and self.noise_settings.kind is not type(models[0]):
+            self.noise_settings.build(type(models[0]))
+        self._show_extras()
+        self.noise_settings.suggest(models[0] if len(models) == 1 else None)
+
+    def _show_extras(self) -> None:
+        """Only MRI has a phase, and only some detectors can be measured without a signal."""
+        mri = self.noise_settings.kind is Chi or self.phase.value is not None
+        self._noise_rows.show(self.phase, mri)
+        family = getattr(self.noise_settings.kind, "name", None)
+        self._noise_rows.show(self.calibration, family in CALIBRATED)
+        self._noise_rows.show(self.show_maps, any(map(maps, self._models)))
+
+    def _show_maps(self) -> None:
+        layer = self._chosen_layer()
+        layout = Layout.of(
+            full_data(layer).shape, self._axes_for(layer), None, self.slicewise.value
+        )
+        for number, model in enumerate(self._models, 1):
+            for name, values in maps(model).items():
+                name = name.replace("_", " ") + f" {number}" * (len(self._models) > 1)
+                add_map(
+                    self._viewer, layer, np.broadcast_to(values, layout.space_shape), layout, name
+                )
+
+    def _estimate_failed(self, error: Exception) -> None:
+        self.found.say("")
+        self._fail(error)
+
+    def _view_moved(self, _: Any = None) -> None:
+        if self.preview.value:
+            self._moved.start()
+
+    def _follow_view(self) -> None:
+        if self.preview.value and self._preview.is_behind_view():
+            self._refresh()
+
+    def _preview_toggled(self) -> None:
+        if self.preview.value:
+            self._refresh()
+        else:
+            self._preview.clear()
+            self._say_of_preview("")
+
+    def _say_of_preview(self, text: str) -> None:
+        if not self._runner.busy:
+            self.status.say(text)
+
+    def _show_result(self, visible: bool) -> None:
+        self._preview.set_visible(visible)
+        if not self.preview.value:
+            self._runner.set_visible(visible)
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self._preview.source or event.value is self._preview.layer:
+            self.preview.value = False
+        if isinstance(event.value, Image):
+            self._planner.forget(full_data(event.value))
+            self._runner.abandon(event.value)
+
+    def _targets(self) -> list[Image]:
+        """The selected image layers if there are several, and otherwise the chosen one."""
+        selected = [layer for layer in self._images() if layer in self._viewer.layers.selection]
+        chosen = [] if self.image.value is None else [self.image.value]
+        return selected if len(selected) > 1 and self.image.value in selected else chosen
+
+    def _selection_changed(self, _: Any = None) -> None:
+        selected = [layer for layer in self.image.choices if layer in self._viewer.layers.selection]
+        if len(selected) > 1 and self.image.value not in selected:
+            self.image.value = selected[0]
+        count = len(self._targets())
+        self.run.text = f"Run on {count} layers" if count > 1 else "Run"
+
+    def _run(self) -> None:
+        layers = self._targets() or [self._chosen_layer()]
+        requests = [(layer, self._request(layer)) for layer in layers]
+        self.preview.value = False
+        self._runner.start(requests)
+
+    def _run_failed(self, error: Exception) -> None:
+        self._runner.stop()
+        self._fail(error)
+
+    def _hidden(self) -> None:
+        self.preview.value = False
+
+    def _close(self) -> None:
+        self.preview.value = False
+        self._runner.stop()
+        super()._close()
+
+
+class PoissonWidget(DenoiseWidget):
+    _families = ("poisson",)
+
+
+class SpeckleWidget(DenoiseWidget):
+    _families = ("gamma", "rayleigh")
+
+
+class ChiWidget(DenoiseWidget):
+    _families = ("chi",)

@@ -1,0 +1,165 @@
+"""Controls for a noise model, a method or a PSF, built from its dataclass."""
+
+import ast
+import inspect
+from collections.abc import Callable
+from dataclasses import MISSING, Field, fields
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+from magicgui.widgets import CheckBox, Container, LineEdit
+from napari.layers import Image
+from qtpy.QtWidgets import QMenu, QWidget
+
+from .geometry import full_data
+from .parts import Dropdown, Rows, button, enlist, tip
+
+
+class Entry(LineEdit):
+    """A typed value, where empty means the default. It can also hold an array."""
+
+    _held: tuple[str, Any] | None = None
+
+    def hold(self, value: Any, caption: str | None = None) -> None:
+        """Show the value in short, and give it back exactly until the text is edited."""
+        self._held = (_short(value) if caption is None else caption, value)
+        self.value = self._held[0]
+
+    def read(self, default: Any = None) -> Any:
+        text = self.value.strip()
+        if not text:
+            return default
+        if self._held and self.value == self._held[0]:
+            return self._held[1]
+        try:
+            return ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            raise ValueError(f"{self.label} must be a number, such as 1.5, not {text!r}.") from None
+
+
+class SettingsForm(Container):
+    """One control for each setting of a dataclass, reachable by the setting's name."""
+
+    def __init__(self, name: str, images: Callable[[], list[Image]]) -> None:
+        super().__init__(name=name, labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._images = images
+        self.kind: Any = None
+        self._body: QWidget | None = None
+        self._unlisted: dict[str, Any] = {}
+
+    def build(self, kind: type | None) -> None:
+        """Show the settings of another class, at their defaults."""
+        for control in list(self):
+            self.remove(control)
+            control.native.deleteLater()
+        if self._body is not None:
+            self._body.hide()
+            self._body.deleteLater()
+        self.kind, self._body, self._unlisted = kind, QWidget(), {}
+        rows = Rows(self._body)
+        hints = get_type_hints(kind) if kind else {}
+        for item in self._listed():
+            kinds = get_args(hints[item.name]) or (hints[item.name],)
+            control = _control(item, kinds)
+            control.label = item.name.replace("_", " ").capitalize()
+            enlist(self, control)
+            if isinstance(control, CheckBox):
+                control.text = control.label
+                rows.add(None, control)
+                continue
+            pickers = [self._picker(control)] if np.ndarray in kinds else []
+            rows.add(control.label, control, *pickers)
+        self.native.layout().addWidget(self._body)
+
+    def read(self) -> Any:
+        """The settings as they stand, or None while no class is shown."""
+        if self.kind is None:
+            return None
+        values = dict(self._unlisted)
+        for item in self._listed():
+            control = self[item.name]
+            value = control.read(item.default) if isinstance(control, Entry) else control.value
+            if value is MISSING:
+                raise ValueError(f"{control.label} is needed. {item.metadata['help']}")
+            values[item.name] = value
+        return self.kind(**values)
+
+    def load(self, settings: Any) -> None:
+        self.build(type(settings))
+        self._unlisted = {
+            item.name: getattr(settings, item.name) for item in fields(settings) if item.init
+        }
+        for item in self._listed():
+            control = self[item.name]
+            value = self._unlisted.pop(item.name)
+            if not isinstance(control, Entry):
+                control.value = value
+            elif isinstance(value, np.ndarray) or value != item.default:
+                control.hold(value)
+
+    def suggest(self, resolved: Any) -> None:
+        """Show, in grey, what each empty field has come out as."""
+        for item in self._listed():
+            control = self[item.name]
+            if isinstance(control, Entry) and item.default is None:
+                found = getattr(resolved, item.name, None)
+                text = "automatic" if found is None else f"automatic: {_short(found)}"
+                control.native.setPlaceholderText(text)
+
+    def _listed(self) -> list[Field]:
+        """A class's own settings come before those that it inherits."""
+        if self.kind is None:
+            return []
+        listed = [item for item in fields(self.kind) if "help" in item.metadata]
+        own = inspect.get_annotations(self.kind)
+        return sorted(listed, key=lambda item: item.name not in own)
+
+    def _picker(self, entry: Entry) -> Any:
+        picker = button("", "…", "Take a value for each voxel from an image layer.")
+        picker.max_width = 28
+
+        def take(layer: Image) -> None:
+            entry.hold(np.asarray(full_data(layer)), f"[{layer.name}]".replace("\n", " "))
+
+        def offer() -> None:
+            menu = QMenu(picker.native)
+            for layer in self._images():
+                action = menu.addAction(layer.name.replace("&", "&&"))
+                action.triggered.connect(lambda _=False, layer=layer: take(layer))
+            menu.aboutToHide.connect(menu.deleteLater)
+            menu.popup(picker.native.mapToGlobal(picker.native.rect().bottomLeft()))
+
+        picker.native.clicked.connect(offer)
+        return picker
+
+
+def _control(item: Field, kinds: tuple[Any, ...]) -> Any:
+    limits = item.metadata
+    optional = [("automatic", None)] if type(None) in kinds else []
+    if limits["choices"]:
+        choices = [(str(choice), choice) for choice in limits["choices"] if choice is not None]
+        return Dropdown(item.name, limits["help"], optional + choices, value=item.default)
+    if set(kinds) == {bool, type(None)}:
+        choices = [*optional, ("yes", True), ("no", False)]
+        return Dropdown(item.name, limits["help"], choices, value=item.default)
+    if kinds == (bool,):
+        return CheckBox(name=item.name, value=bool(item.default), tooltip=tip(limits["help"]))
+    span = ""
+    if limits["low"] is not None and limits["high"] is not None:
+        span = f" From {limits['low']:g} to {limits['high']:g}."
+    entry = Entry(name=item.name, tooltip=tip(limits["help"] + span))
+    entry.native.setPlaceholderText(
+        "needed" if item.default is MISSING else _short(item.default) or "automatic"
+    )
+    return entry
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"map of {' × '.join(map(str, value.shape))}"
+    if isinstance(value, tuple) and isinstance(value[0], tuple):
+        return "a table"
+    if isinstance(value, tuple):
+        return ", ".join(map(_short, value))
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

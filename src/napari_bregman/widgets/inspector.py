@@ -1,0 +1,156 @@
+"""The Inspect noise widget: can this model, and this result, be trusted?"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from dask.array.core import slices_from_chunks
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..batch.request import noise_for
+from ..noise import FAMILIES
+from ..pipeline import inspection
+from ..pipeline.api import plan
+from ..pipeline.inputs import is_lazy
+from ..pipeline.job import Job
+from ..pipeline.residual import Residual
+from ..plugin.conversion import RECIPE
+from .controls import family_dropdown
+from .geometry import full_data, placement
+from .lane import Ticket
+from .panel import Panel
+from .parts import Dropdown, LayerDropdown, Note, button
+from .plots import Plots
+from .results import ORIGIN, find, on_every_coil
+from .sources import axes_of, file_of
+
+
+class InspectorWidget(Panel):
+    """Judges the noise model of a raw layer, or the run behind a result."""
+
+    def __init__(self, napari_viewer: ViewerModel | None = None) -> None:
+        super().__init__(napari_viewer)
+        self._inspecting = self._lane()
+        self._evidence: list[inspection.Evidence] = []
+        self._residuals: dict[Any, Any] = {}  # from a result's id to its residual layer's
+        self.image = LayerDropdown(
+            "image", "A result to judge, or a raw layer to see its noise.", self._images
+        )
+        self.noise = family_dropdown(("auto", *FAMILIES))
+        self.run = button(
+            "run", "Inspect", "Measure the noise. For a result, also add its residual as a layer."
+        )
+        self.channel = Dropdown(
+            "channel",
+            "The channel that the verdict and the plots are about.",
+            lambda _: [(f"{n + 1}: {e.verdict()[0]}", n) for n, e in enumerate(self._evidence)],
+        )
+        self.verdict = Note(name="verdict")
+        self.found = Note(name="found")
+        self._plots = Plots()
+        self._add("Layer", self.image)
+        self._add("Noise", self.noise)
+        self._add(None, self.run)
+        self._add(None, self.status)
+        self._add("Channel", self.channel)
+        self._add(None, self.verdict)
+        self._add(None, self.found)
+        self._rows.addRow(self._plots)
+
+        self._choose_layer_on_show(self.image)
+        self._on(self.image.changed, self._clear)
+        self._on(self.noise.changed, self._clear)
+        self._on(self.run.changed, self._run)
+        self._on(self.channel.changed, self._draw)
+        self._listen(self._viewer.events.theme, self._draw)
+        self._clear()
+
+    def _clear(self) -> None:
+        layer = self.image.value
+        self._inspecting.cancel()
+        self._rows.show(self.noise, layer is None or ORIGIN not in layer.metadata)
+        self._show([])
+
+    def _run(self) -> None:
+        layer = self.image.value
+        if layer is None:
+            raise ValueError("There is no image layer. Open an image first.")
+        if ORIGIN in layer.metadata:
+            self._judge_result(layer)
+        else:
+            data, noise, axes = full_data(layer), self.noise.value, axes_of(layer)
+            file = file_of(layer)
+
+            def measure(_: Ticket) -> list[inspection.Evidence]:
+                asked = noise_for(file.image, noise) if file else noise
+                return inspection.inspect(plan(data, asked, "tv", axes=axes), data)
+
+            self._inspecting.start(measure, self._show)
+        self.status.say("Measuring…")
+
+    def _judge_result(self, layer: Image) -> None:
+        origin, recipe = layer.metadata[ORIGIN], layer.metadata[RECIPE]
+        source = find(self._viewer, origin.source)
+        if source is None:
+            raise ValueError("The layer that this result was made from is gone. Open it again.")
+        if origin.phase is not None:
+            raise ValueError("A result with a phase cannot be judged. Inspect its source instead.")
+        data, result = full_data(source), full_data(layer)
+        if result.ndim > len(recipe.axes.replace("K", "")):
+            result = result[(slice(None),) * recipe.axes.index("K") + (0,)]
+
+        def work(ticket: Ticket) -> list[inspection.Evidence]:
+            evidence = inspection.inspect(recipe, data, result, origin.mask)
+            lazy = Residual(Job(recipe, data, mask=origin.mask), result).lazy()
+            residual = lazy if is_lazy(result) else _computed(lazy, ticket)
+            ticket.post(self._add_residual, layer, residual)
+            return evidence
+
+        self._inspecting.start(work, self._show)
+
+    def _add_residual(self, result: Image, data: Any) -> None:
+        if (old := find(self._viewer, self._residuals.get(result.unique_id))) is not None:
+            self._viewer.layers.remove(old)
+        if result.rgb:  # signed values make no colour
+            data = data.sum(axis=-1) / data.shape[-1] ** 0.5
+        if data.ndim < result.ndim:
+            data = on_every_coil(data, result.metadata[RECIPE].axes, full_data(result).shape)
+        layer = self._viewer.add_image(
+            data,
+            name=f"{result.name} residual",
+            contrast_limits=(-4, 4),
+            rgb=False,
+            **placement(result),
+        )
+        self._residuals[result.unique_id] = layer.unique_id
+
+    def _show(self, evidence: list[inspection.Evidence]) -> None:
+        self._evidence = evidence
+        self.status.say("")
+        self.channel.reset_choices()
+        if doubtful := [n for n, e in enumerate(evidence) if e.verdict()[0] != inspection.FITS]:
+            self.channel.value = doubtful[0]
+        self._rows.show(self.channel, len(evidence) > 1)
+        self._draw()
+
+    def _draw(self, _: Any = None) -> None:
+        self._plots.setVisible(bool(self._evidence))
+        if not self._evidence:
+            self.verdict.say("")
+            self.found.say("")
+            return
+        evidence = self._evidence[self.channel.value or 0]
+        word, reason = evidence.verdict()
+        accent = "#2aa889" if word == inspection.FITS else self._colour("warning")
+        self.verdict.say(f"{word.capitalize()}. {reason}", accent)
+        self.found.say(replace(evidence.noise, notes=()).describe())
+        self._plots.draw(evidence, self._viewer.theme)
+
+
+def _computed(array: Any, ticket: Ticket) -> np.ndarray:
+    values = np.empty(array.shape, array.dtype)
+    for region in slices_from_chunks(array.chunks):
+        ticket.check()
+        values[region] = array[region].compute(scheduler="sync")
+    return values

@@ -1,0 +1,148 @@
+"""What every dock widget shares: scrolling, a status line, background lanes and tidying up."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from weakref import WeakSet
+
+import napari
+from magicgui.widgets import Container, Widget
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QWidget
+
+from .lane import Lane
+from .parts import LayerDropdown, Note, Rows, enlist
+
+# Layers that only show a preview. No widget offers them as an input.
+PREVIEWS: WeakSet[Image] = WeakSet()
+# Every panel whose Qt side exists. Python's collector also runs in worker threads, and if it
+# took a closed panel apart there, Qt would later call what is left of it and crash.
+_ALIVE: dict[int, "Panel"] = {}
+
+
+class Panel(Container):
+    """A magicgui container whose controls are laid out in `_rows` and reachable by name."""
+
+    def __init__(self, napari_viewer: ViewerModel | None) -> None:
+        super().__init__(labels=False)
+        viewer = napari.current_viewer() if napari_viewer is None else napari_viewer
+        if viewer is None:
+            raise ValueError("This widget needs a napari viewer: open one first.")
+        # napari's proxy would wrap every layer and array that we take from it.
+        self._viewer: ViewerModel = getattr(viewer, "__wrapped__", viewer)
+        self._lanes: list[Lane] = []
+        self._listening: list[tuple[Any, Callable[..., None]]] = []
+        self._closed = False
+        self.status = Note(name="status")
+
+        page, scroll = QWidget(), QScrollArea()
+        self._rows = Rows(page)
+        self._rows.setContentsMargins(6, 6, 6, 6)
+        scroll.setWidget(page)
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        scroll.setMinimumWidth(320)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().addWidget(scroll)
+
+        self._watcher = _Watcher(self)
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            self._listen(getattr(self._viewer.layers.events, name), self.reset_choices)
+
+    def _add(self, label: str | None, *controls: Widget, to: Rows | None = None) -> None:
+        """Make controls this container's, and lay them out as a row."""
+        enlist(self, *controls)
+        (self._rows if to is None else to).add(label, *controls)
+
+    def _lane(self, failed: Callable[[Exception], None] | None = None) -> Lane:
+        self._lanes.append(Lane(failed or self._fail))
+        return self._lanes[-1]
+
+    def _on(self, signal: Any, action: Callable[[], Any]) -> None:
+        """Do something for the user when a signal comes, and show here what goes wrong."""
+        signal.connect(lambda *_: self._attempt(action))
+
+    def _listen(self, event: Any, callback: Callable[..., None]) -> None:
+        """Follow one of the viewer's events for as long as the controls exist."""
+        event.connect(callback)
+        self._listening.append((event, callback))
+
+    def _attempt(self, action: Callable[[], Any]) -> None:
+        try:
+            action()
+        except Exception as error:
+            self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        self._say_error(plain_words(error))
+
+    def _colour(self, role: str) -> str:
+        return getattr(get_theme(self._viewer.theme), role).as_hex()
+
+    def _images(self) -> list[Image]:
+        layers = self._viewer.layers
+        return [layer for layer in layers if isinstance(layer, Image) and layer not in PREVIEWS]
+
+    def _choose_layer_on_show(self, box: LayerDropdown) -> None:
+        """The selected layer if it can be seen, and otherwise the top one that can."""
+        active = self._viewer.layers.selection.active
+        if visible := [layer for layer in self._images() if layer.visible]:
+            box.value = active if active in visible else visible[-1]
+
+    def _say_error(self, text: str) -> None:
+        self.status.say(text, self._colour("error"))
+
+    def _hidden(self) -> None:
+        """The dock was hidden, and may come back."""
+
+    def _close(self) -> None:
+        self._closed = True
+        for lane in self._lanes:
+            lane.cancel()
+
+
+def _release(key: int, *_: Any) -> None:
+    """By now the controls are gone, so only the work can be stopped."""
+    panel = _ALIVE.pop(key)
+    panel._closed = True
+    for lane in panel._lanes:
+        lane.cancel()
+    for event, callback in panel._listening:
+        event.disconnect(callback)
+
+
+class _Watcher(QObject):
+    """Tells a panel when it leaves the screen. napari closes a dock by orphaning its widget."""
+
+    def __init__(self, panel: Panel) -> None:
+        super().__init__(panel.native)
+        self._panel = panel
+        panel.native.installEventFilter(self)
+        _ALIVE[id(panel)] = panel
+        panel.native.destroyed.connect(partial(_release, id(panel)))
+        QApplication.instance().aboutToQuit.connect(self._quit)
+
+    def _quit(self) -> None:
+        self._panel._close()
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        kind = event.type()
+        orphaned = kind == QEvent.Type.ParentChange and watched.parent() is None
+        if kind == QEvent.Type.Close or orphaned:
+            self._panel._close()
+        elif kind == QEvent.Type.Hide and not event.spontaneous():
+            self._panel._hidden()
+        elif kind == QEvent.Type.Show:
+            self._panel._closed = False
+        return False
+
+
+def plain_words(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError) and text:
+        return text[0].upper() + text[1:] if text.split()[0].isalpha() else text
+    return f"Something unexpected went wrong. {type(error).__name__}: {text}"

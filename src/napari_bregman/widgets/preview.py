@@ -1,0 +1,129 @@
+"""The live preview: a small layer just above its source that follows the view."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..plugin.conversion import display_range
+from .geometry import Region, placement, region_in_view
+from .lane import Lane, Ticket
+from .panel import PREVIEWS
+from .request import Planner, Request
+from .results import look
+
+_WIDEST = 768  # voxels a side; a larger view is previewed in its middle
+_FOLLOWED = ("colormap", "contrast_limits", "gamma", "interpolation2d")
+
+
+class Preview:
+    """Shows a draft of the region in view, and then what Run will give there."""
+
+    def __init__(
+        self, viewer: ViewerModel, lane: Lane, planner: Planner, say: Callable[[str], None]
+    ) -> None:
+        self._viewer, self._lane, self._planner, self._say = viewer, lane, planner, say
+        self.layer: Image | None = None
+        self.source: Image | None = None
+        self._region: Region | None = None
+        self._visible = True
+
+    def show(self, source: Image, request: Request) -> None:
+        if source is not self.source:
+            self.clear()
+            self.source = source
+            for name in _FOLLOWED:
+                getattr(source.events, name).connect(self._follow_look)
+        flat = self._viewer.dims.ndisplay == 2
+        self._region = region = region_in_view(self._viewer, source, _WIDEST) if flat else None
+        if region is None:
+            self._lane.cancel()
+            self._remove_layer()
+            self._say("The layer is out of view." if flat else "The preview needs the 2-D view.")
+            return
+        self._say("Working on a draft…")
+        shown = [
+            axis - self._viewer.dims.ndim + source.ndim for axis in self._viewer.dims.displayed
+        ]
+        coils = request.axes.find("K")
+        wanted = tuple(part for axis, part in enumerate(region) if axis != coils)
+        whole = region == region_in_view(self._viewer, source, 2**62)
+
+        def restore(recipe: Any, ticket: Ticket) -> np.ndarray:
+            data = self._planner.job(request, recipe).compute(ticket.check, wanted)
+            data = np.abs(data) if np.iscomplexobj(data) else data
+            return data if coils < 0 else np.expand_dims(data, coils)
+
+        def work(ticket: Ticket) -> np.ndarray:
+            ticket.post(draft, restore(self._planner.draft(request, shown), ticket))
+            return restore(self._planner.recipe(request), ticket)
+
+        def draft(data: np.ndarray) -> None:
+            self._place(source, region, data, "preview (draft)", own_range=coils >= 0)
+            self._say("This is a draft. Working on the real thing…")
+
+        def final(data: np.ndarray) -> None:
+            self._place(source, region, data, "preview", own_range=coils >= 0)
+            where = "here." if whole else "in the middle of the view. Zoom in to fill it."
+            self._say(f"The preview shows what Run will give {where}")
+
+        self._lane.start(work, final)
+
+    def is_behind_view(self) -> bool:
+        """Whether the view has moved to voxels that the last request does not cover."""
+        view = self.source and region_in_view(self._viewer, self.source, _WIDEST)
+        if not view or self._region is None or self._viewer.dims.ndisplay == 3:
+            return True
+        pairs = zip(view, self._region, strict=True)
+        return any(new.start < old.start or new.stop > old.stop for new, old in pairs)
+
+    def drop_request(self) -> None:
+        self._lane.cancel()
+        self._region = None
+
+    def set_visible(self, visible: bool) -> None:
+        self._visible = visible
+        if self.layer is not None:
+            self.layer.visible = visible
+
+    def clear(self) -> None:
+        self.drop_request()
+        if self.source is not None:
+            for name in _FOLLOWED:
+                getattr(self.source.events, name).disconnect(self._follow_look)
+        self.source = None
+        self._remove_layer()
+
+    def _remove_layer(self) -> None:
+        layer, self.layer = self.layer, None
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)
+
+    def _place(
+        self, source: Image, region: Region, data: np.ndarray, name: str, own_range: bool
+    ) -> None:
+        where = placement(source, [part.start for part in region[: source.ndim]])
+        if self.layer is not None:
+            self.layer.data = data
+            for key, value in where.items():
+                current = getattr(self.layer, key)
+                if not np.array_equal(getattr(current, "affine_matrix", current), value):
+                    setattr(self.layer, key, value)
+            self.layer.name = name
+            return
+        # It has to cover the source, whatever way that is blended.
+        options = look(source) | where | {"blending": "translucent_no_depth", "opacity": 1.0}
+        if own_range:
+            options["contrast_limits"] = display_range(data)
+        self.layer = Image(data, name=name, visible=self._visible, **options)
+        PREVIEWS.add(self.layer)
+        layers = self._viewer.layers
+        selected = list(layers.selection)
+        layers.insert(layers.index(source) + 1, self.layer)
+        layers.selection = selected
+
+    def _follow_look(self, event: Any) -> None:
+        if self.layer is not None:
+            setattr(self.layer, event.type, getattr(self.source, event.type))

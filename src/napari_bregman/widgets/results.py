@@ -1,0 +1,105 @@
+"""A result as a layer that lies on its source and looks like it."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..pipeline.axes import Layout
+from ..pipeline.recipe import Recipe
+from ..plugin.conversion import FILE, RECIPE, display_range
+from .geometry import full_data, placement
+from .sources import file_of
+
+ORIGIN = "bregman_origin"
+_LOOK = (
+    "colormap", "contrast_limits", "gamma", "opacity", "blending", "rgb", "rendering",
+    "interpolation2d", "interpolation3d", "projection_mode", "attenuation", "iso_threshold",
+)  # fmt: skip
+_WIDEST_PLANE = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What a result was made from, beyond its recipe. `source` is a layer's `unique_id`."""
+
+    source: Hashable
+    mask: Any = None
+    replayed: bool = False
+    phase: Hashable | None = None
+
+
+def look(layer: Image) -> dict[str, Any]:
+    return {name: getattr(layer, name) for name in _LOOK}
+
+
+def find(viewer: ViewerModel, unique_id: Hashable) -> Image | None:
+    return next((layer for layer in viewer.layers if layer.unique_id == unique_id), None)
+
+
+def add_result(
+    viewer: ViewerModel, source: Image, data: Any, recipe: Recipe, origin: Origin
+) -> Image:
+    """`data` is an array, or a list of them for a pyramid."""
+    levels = data if isinstance(data, list) else _pyramid(data, source)
+    levels = [abs(level) if level.dtype.kind == "c" else level for level in levels]
+    options = look(source) | placement(source)
+    if "K" in recipe.axes:
+        coils = recipe.axes.index("K")
+        options["contrast_limits"] = display_range(levels[-1])
+        if coils == 0:
+            options |= placement(source, without=[0])
+        else:
+            levels = [on_every_coil(levels[0], recipe.axes, full_data(source).shape)]
+    metadata = {RECIPE: recipe, ORIGIN: origin}
+    if file := file_of(source):
+        metadata[FILE] = file  # for its header, when the result is saved
+    layer = viewer.add_image(
+        levels if len(levels) > 1 else levels[0],
+        name=f"{source.name} {'denoised' if recipe.psf is None else 'deconvolved'}",
+        multiscale=len(levels) > 1,
+        metadata=metadata,
+        **options,
+    )
+    limits = np.array([source.contrast_limits_range, layer.contrast_limits])
+    layer.contrast_limits_range = (limits.min(), limits.max())
+    if source.blending == "additive":  # or its noise would be added back on screen
+        source.visible = False
+    return layer
+
+
+def on_every_coil(data: Any, axes: str, shape: tuple[int, ...]) -> Any:
+    """A view with the axis K again. napari aligns last axes, so one in the middle has to stay."""
+    return np.broadcast_to(np.expand_dims(data, axes.index("K")), shape)
+
+
+def add_phase(viewer: ViewerModel, phase: Image, data: Any, turn: float) -> None:
+    """The phase of a complex result, in the units and the range of the layer it came from."""
+    angle = np.angle(data[0] if isinstance(data, list) else data) * np.float32(turn / (2 * np.pi))
+    if phase.contrast_limits_range[0] > -0.1 * turn:
+        angle = angle % turn
+    options = look(phase) | placement(phase) | {"visible": False}
+    viewer.add_image(angle, name=f"{phase.name} denoised", **options)
+
+
+def add_map(
+    viewer: ViewerModel, source: Image, values: np.ndarray, layout: Layout, name: str
+) -> None:
+    """A value for each voxel of the spatial axes, which holds along all the others."""
+    shape, first = layout.shape[: source.ndim], layout.space[0]
+    others = [axis - first for axis in range(first, len(shape)) if axis not in layout.space]
+    where = placement(source, without=range(first))
+    data = np.broadcast_to(np.expand_dims(values, others), shape[first:])
+    viewer.add_image(data, name=f"{source.name} {name}", colormap="viridis", rgb=False, **where)
+
+
+def _pyramid(data: np.ndarray, source: Image) -> list[np.ndarray]:
+    """Strided views, where a plane from a pyramid is too large to draw at once."""
+    levels = [data]
+    plane = slice(-3, -1) if source.rgb else slice(-2, None)
+    while source.multiscale and max(levels[-1].shape[plane]) > _WIDEST_PLANE:
+        levels.append(levels[-1][..., ::2, ::2, :] if source.rgb else levels[-1][..., ::2, ::2])
+    return levels

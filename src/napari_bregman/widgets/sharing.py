@@ -1,0 +1,140 @@
+"""Save and load recipes, and copy a run as Python, as a command or as a sentence."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from .. import reproduce
+from ..pipeline.polar import turn_length
+from ..pipeline.recipe import Recipe
+from ..plugin.conversion import RECIPE
+from .controls import Controls
+from .geometry import full_data
+from .parts import Note, button
+from .results import ORIGIN, find
+from .sources import file_of, spacing_of
+
+_FILTER = "Recipes (*.json)"
+
+
+class Sharing(Controls):
+    """Each action takes the run behind the selected result, or else the controls as they stand."""
+
+    def __init__(self, napari_viewer: ViewerModel | None) -> None:
+        super().__init__(napari_viewer)
+        self._describing = self._lane()
+        self._saved: tuple[Recipe, Path] | None = None
+        self.save_recipe = button(
+            "save_recipe", "Save recipe…", "Every setting and estimate, for Batch and for scripts."
+        )
+        self.load_recipe = button(
+            "load_recipe", "Load recipe…", "Repeat a saved run on this layer."
+        )
+        self.copy_python = button("copy_python", "Python", "Copy code for napari's console.")
+        self.copy_command = button(
+            "copy_command", "Command", "Copy a shell command, for a layer that came from a file."
+        )
+        self.copy_sentence = button(
+            "copy_sentence", "Methods", "Copy a sentence with citations, for a paper."
+        )
+        self.shared = Note(name="shared")
+        rows = self._rows.fold("Save, load and copy", "Repeat this run, or report it.")
+        self._add(None, self.save_recipe, self.load_recipe, to=rows)
+        self._add(None, self.refit, to=rows)
+        self._add("Copy", self.copy_python, self.copy_command, self.copy_sentence, to=rows)
+        self._add(None, self.shared, to=rows)
+        self.refit.native.hide()
+
+        self._on(self.save_recipe.changed, self._save_recipe)
+        self._on(self.load_recipe.changed, self._load_recipe)
+        self._on(self.copy_python.changed, partial(self._copy, reproduce.as_python))
+        self._on(self.copy_command.changed, partial(self._copy, reproduce.as_command))
+        self._on(self.copy_sentence.changed, partial(self._copy, reproduce.as_sentence))
+
+    def _with_run(self, use: Callable[[reproduce.Run, str], None]) -> None:
+        """Call `use` with the run and with what to call it, once its recipe is resolved."""
+        self.shared.say("")
+        selected = self._viewer.layers.selection.active
+        if selected is not None and ORIGIN in selected.metadata:
+            origin = selected.metadata[ORIGIN]
+            source = find(self._viewer, origin.source)
+            run = self._run_of(
+                selected.metadata[RECIPE],
+                source or selected,
+                layer=source and source.name,
+                mask=None if origin.mask is None else (selected.name, ORIGIN),
+                replayed=origin.replayed,
+            )
+            run = self._with_phase(run, origin.phase)
+            use(run, f"the run behind “{selected.name}”")
+            return
+        layer = self._chosen_layer()
+        if self.region.value is not None:
+            raise ValueError("A run in a region is shared from its result. Select that layer.")
+        request, phase = self._request(layer), self.phase.value and self.phase.value.unique_id
+        facts = {"layer": layer.name, "replayed": request.replay is not None}
+        self._describing.start(
+            lambda _: self._planner.recipe(request),
+            lambda recipe: use(
+                self._with_phase(self._run_of(recipe, layer, **facts), phase),
+                "the current settings",
+            ),
+        )
+
+    def _run_of(self, recipe: Recipe, source: Image, **facts: Any) -> reproduce.Run:
+        # A result remembers its source's file for the header alone.
+        file = None if RECIPE in source.metadata else file_of(source)
+        saved = self._saved[1] if self._saved and self._saved[0] == recipe else None
+        return reproduce.Run(
+            recipe=recipe,
+            multiscale=source.multiscale,
+            in_microns=spacing_of(source, recipe.axes)[1],
+            file=file.image if file else None,
+            recipe_path=saved,
+            **facts,
+        )
+
+    def _with_phase(self, run: reproduce.Run, unique_id: Any) -> reproduce.Run:
+        if unique_id is None:
+            return run
+        if (phase := find(self._viewer, unique_id)) is None:
+            return replace(run, layer=None, file=None)
+        file = file_of(phase)
+        turn = turn_length(full_data(phase))
+        return replace(
+            run, phase=reproduce.Phase(phase.name, turn, file.image.path if file else None)
+        )
+
+    def _copy(self, spell: Callable[[reproduce.Run], str]) -> None:
+        def copy(run: reproduce.Run, name: str) -> None:
+            if clipboard := QApplication.clipboard():
+                clipboard.setText(spell(run))
+            self.shared.say(f"Copied {name}.")
+
+        self._with_run(copy)
+
+    def _save_recipe(self) -> None:
+        def save(run: reproduce.Run, name: str) -> None:
+            run.recipe.save(path)
+            self._saved = (run.recipe, path)
+            self.shared.say(f"Saved {name} as {path.name}.")
+
+        chosen, _ = QFileDialog.getSaveFileName(self.native, "Save recipe", "recipe.json", _FILTER)
+        if chosen:
+            path = Path(chosen).absolute()
+            self._with_run(save)
+
+    def _load_recipe(self) -> None:
+        chosen, _ = QFileDialog.getOpenFileName(self.native, "Load recipe", "", _FILTER)
+        if chosen:
+            recipe = Recipe.load(chosen)
+            self._fill(recipe)
+            self._saved = (recipe, Path(chosen).absolute())
+            self.refit.native.show()
+            self.shared.say(f"Loaded {Path(chosen).name}.")

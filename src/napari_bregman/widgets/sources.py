@@ -1,0 +1,68 @@
+"""What a layer says about its axes and voxel size."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+from napari.layers import Image
+
+from .. import io
+from ..io.formats import TIFF
+from ..pipeline.axes import SPACE
+from ..plugin.conversion import FILE, RECIPE, File, layer_axes
+from .geometry import data_to_world, full_data, unit_factor
+
+
+def file_of(layer: Image) -> File | None:
+    """The layer's file. napari's own reader drops a TIFF's geometry, so that is read again."""
+    if FILE in layer.metadata:
+        file = layer.metadata[FILE]
+        # A projection or a crop inherits its source's metadata.
+        return file if file.shape == full_data(layer).shape else None
+    path = Path(layer.source.path or "")
+    if io.split_suffix(path)[1] not in (*TIFF, ".lsm", ".png") or not path.is_file():
+        return None
+    image = _header(path, path.stat().st_mtime_ns)
+    shape = full_data(layer).shape
+    return File(image, shape) if image and image.data.shape == shape else None
+
+
+@lru_cache(4)
+def _header(path: Path, modified: int) -> io.Image | None:
+    try:
+        return io.read(path)
+    except (ValueError, OSError):
+        return None
+
+
+def axes_of(layer: Image) -> str:
+    shape = full_data(layer).shape
+    labels = layer.axis_labels
+    if RECIPE in layer.metadata:
+        labels = layer.metadata[RECIPE].axes.replace("K", "")
+    elif not any(map(str.isalpha, labels)) and (file := file_of(layer)) and file.image.axes:
+        labels = file.image.axes
+    return layer_axes(shape, labels, layer.rgb)
+
+
+def spacing_of(layer: Image, axes: str) -> tuple[tuple[float, ...] | None, bool]:
+    """The voxel size along each spatial axis if it is known, and whether that is in µm."""
+    space = [axis for axis, letter in enumerate(axes[: layer.ndim]) if letter in SPACE]
+    physical = all(layer.units[axis].is_compatible_with("µm") for axis in space)
+    to_microns = [unit_factor(unit, "µm") for unit in layer.units]
+    steps = np.linalg.norm(data_to_world(layer)[:-1, :-1].T * to_microns, axis=1)
+    # Rounding undoes the last digit that a rotation or an offset has disturbed.
+    sizes = tuple(float(f"{steps[axis]:.9g}") for axis in space)
+    if physical or set(sizes) != {1.0}:
+        return sizes, physical
+    file = file_of(layer)
+    if file and file.image.axes == axes and file.image.spacing:
+        return file.image.spacing_in_microns, file.image.unit is not None
+    return None, False
+
+
+def describe_spacing(spacing: tuple[float, ...] | None, physical: bool) -> str:
+    if spacing is None:
+        return "no voxel size"
+    unit, factor = (" mm", 1e-3) if physical and min(spacing) >= 100 else (" µm" * physical, 1.0)
+    return " × ".join(f"{size * factor:.3g}" for size in spacing) + unit
