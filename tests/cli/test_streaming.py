@@ -1,5 +1,6 @@
 """Out of core, interrupted, and on a cluster: always the same bits."""
 
+import errno
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ import zarr
 
 from napari_bregman import Gaussian, batch, denoise, io, methods
 from napari_bregman.batch import sources
-from napari_bregman.io import blocks
+from napari_bregman.io import blocks, tiff_writer
 from napari_bregman.pipeline.job import Work
 
 OPTIONS = "--noise gaussian:sigma=30 --method tv:max_iter=10"
@@ -90,6 +91,21 @@ def test_a_killed_and_resumed_run_equals_an_unbroken_one(bregman, photons):
     assert not Path("out.zarr").exists()
     bregman(command)
     np.testing.assert_array_equal(zarr.open("out.zarr")["0"], expected)
+
+
+def test_after_a_full_disk_the_same_command_finishes(bregman, photons, monkeypatch, tiles_computed):
+    def fill_up(data):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    photons("in.zarr", SHAPE, AXES)
+    monkeypatch.setattr(sources, "MEMORY_BYTES", 1000)
+    with monkeypatch.context() as patch:
+        patch.setattr(tiff_writer, "slabs", fill_up)
+        run = bregman(f"denoise in.zarr out.tif {OPTIONS}", code=2)
+    assert run.err == "bregman: out.tif: No space left on device\n"
+    assert not Path("out.tif").exists()
+    bregman(f"denoise in.zarr out.tif {OPTIONS}")
+    assert len(tiles_computed) == 40
 
 
 def test_what_the_disk_cannot_hold_is_refused_at_once(bregman):

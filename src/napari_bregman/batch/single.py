@@ -54,7 +54,9 @@ def run_file(
             movable = blocks if on_disk and each is result else None
             writing.stage_image(staging, path, each, keep_type=keep_type, movable=movable)
         staging.publish()
-    except BaseException:
+    except BaseException as error:
+        if isinstance(error, OSError) and error.errno and not error.filename:
+            error.filename = str(item.output)  # a full disk names no file
         record = tiles.record_path(blocks)
         resumable = record.is_file() and any(record.read_bytes())
         shutil.rmtree(staging.files if resumable else staging.folder, ignore_errors=True)
