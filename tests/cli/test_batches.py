@@ -56,6 +56,13 @@ def test_inputs_of_one_name_get_distinct_outputs(bregman, photons):
     assert written == {"s1/scan.nii", "s2/scan_tif.nii", "s2/scan_png.nii", "other.nii"}
 
 
+def test_a_rerun_does_not_take_its_own_results_for_inputs(bregman, photons):
+    photons("raw/a.tif")
+    bregman(f"denoise **/*.tif out --residual {QUICK}")
+    assert bregman(f"denoise **/*.tif out --residual {QUICK}").out.count("raw/a.tif") == 1
+    assert [row["status"] for row in report()] == ["skipped"]
+
+
 def test_no_input_of_a_batch_is_overwritten(bregman, photons):
     photons("raw/a.tif")
     photons("raw/a_residual.tif")

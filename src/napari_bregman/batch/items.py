@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -45,7 +46,9 @@ def find_items(
         if not found:
             raise ValueError(f"{path} holds no images")
         sources |= {source.resolve(): source for source in found}
-    items = [item for path in sources.values() for item in _items_of(path, Path(folder), suffix)]
+    fresh = [path for path in sources.values() if not _is_result(path, Path(folder))]
+    paths = fresh or sources.values()
+    items = [item for path in paths for item in _items_of(path, Path(folder), suffix)]
     return _with_distinct_outputs(items)
 
 
@@ -60,6 +63,15 @@ def expand_patterns(inputs: Iterable[str | os.PathLike]) -> Iterator[Path]:
         if not (readable := list(filter(io.can_read, matches))):
             raise ValueError(f"no image matches {given}")
         yield from readable
+
+
+def _is_result(path: Path, folder: Path) -> bool:
+    """Whether an earlier run wrote it into `folder`, where this run's pattern now finds it."""
+    stem, suffix = split_suffix(path)
+    if not suffix or not path.resolve().is_relative_to(folder.resolve()):
+        return False
+    main = path.with_name(re.sub("_(residual|phase)$", "", stem) + suffix)
+    return io.recipe_path(path).is_file() or io.recipe_path(main).is_file()
 
 
 def _sources_in(folder: Path) -> Iterator[Path]:

@@ -13,8 +13,8 @@ import zarr
 from .. import io
 from ..io.blocks import grid, slab_shape
 from ..io.errors import reading
-from ..io.image import SPACE
 from ..io.ome_zarr import create_level
+from ..pipeline.axes import SPACE
 
 MEMORY_BYTES = 256 << 20  # what is larger is streamed
 _WORST_WASTE = 32  # voxels unpacked for each one used

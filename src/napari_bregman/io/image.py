@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..pipeline.axes import resolve_axes
+from ..pipeline.axes import SPACE, Layout, resolve_axes
 
-SPACE = "ZYX"
 MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
 SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 UNIT_NAMES = {
@@ -134,14 +133,10 @@ class Image:
         unit: str | None = None,
     ) -> "Image":
         """The same image with every axis named, and the user's geometry before the file's."""
-        letters = resolve_axes(self.data.shape, axes or self.axes)
-        if spacing is None:
+        lone = spacing[0] if spacing and len(spacing) == 1 else None
+        layout = Layout.of(self.data.shape, axes or self.axes, lone or spacing)  # type: ignore[arg-type]
+        letters = layout.axes
+        if layout.spacing is None:
             return replace(self, axes=letters)
-        space = [axis for axis in letters if axis in SPACE]
-        if len(spacing) != len(space) or not all(0 < size < math.inf for size in spacing):
-            raise ValueError(
-                f"spacing {tuple(spacing)} does not fit axes {letters}: "
-                f"give {len(space)} positive sizes, for {', '.join(space)}"
-            )
-        sizes = dict(zip(space, spacing, strict=True))
+        sizes = dict(zip((axis for axis in letters if axis in SPACE), layout.spacing, strict=True))
         return replace(self, axes=letters, voxel_size=sizes, unit=unit or self.unit)

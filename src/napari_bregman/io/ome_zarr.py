@@ -10,10 +10,11 @@ import zarr
 from zarr.codecs import BloscCodec
 from zarr.storage import LocalStore
 
+from ..pipeline.axes import SPACE
 from .blocks import Arranged, Cast, grid, samples_as_channels
 from .checked_zarr import checked
 from .errors import UnreadableError, check_claim, check_series
-from .image import SPACE, UNIT_NAMES, Image, in_one_unit, in_seconds
+from .image import UNIT_NAMES, Image, in_one_unit, in_seconds
 
 _PETABYTE = 1 << 50  # chunks may be absent, so a store's size does not bound its shape
 _SMALLEST_LEVEL = 256

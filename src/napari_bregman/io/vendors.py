@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..pipeline.axes import SPACE
 from .errors import check_claim, check_series, optional
-from .image import SPACE, Image
+from .image import Image
 from .lazy import by_plane
 
 _BEST_RATIO = 50_000

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import formats
-from .blocks import Cast
+from .blocks import Cast, long_axes
 from .formats import split_suffix
 from .image import Image
 from .staging import Staging, check_free, check_not_input
@@ -69,6 +69,8 @@ def check_output(path: Path, image: Image, *, overwrite: bool, keep_type: bool) 
     check_free(path, overwrite)
     for target, source in _companions(path, image).items():
         check_free(target, overwrite, same_as=source)
+    if any(image.letters.count(axis) > 1 for axis in long_axes(image.letters, image.data.shape)):
+        raise ValueError(f"a file needs a different letter for each axis, not {image.letters}")
     dtype = _cast_for(suffix, image, keep_type).dtype
     if suffix in formats.TIFF:
         from .tiff_writer import tiff_flavour
