@@ -7,6 +7,7 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import methods
+    from .chopped import reconstruct_chopped
     from .noise import Chi, Gamma, Gaussian, Poisson, Rayleigh
     from .operators.psf import BeadPSF, GaussianPSF, OpticalPSF
     from .pipeline.api import denoise, estimate_noise, plan
@@ -27,10 +28,12 @@ __all__ = [
     "estimate_noise",
     "methods",
     "plan",
+    "reconstruct_chopped",
 ]
 
 # Loaded on first use, so that `bregman --help` does not wait for Numba.
 _HOMES = {
+    ".chopped": ("reconstruct_chopped",),
     ".noise": ("Chi", "Gamma", "Gaussian", "Poisson", "Rayleigh"),
     ".operators.psf": ("BeadPSF", "GaussianPSF", "OpticalPSF"),
     ".pipeline.api": ("denoise", "estimate_noise", "plan"),

@@ -1,10 +1,19 @@
 """Every method by name, the recommended ones first."""
 
 from .auto import Auto
+from .averaging import NDS, Bilateral
+from .diffusion import Curvature, Diffusion, TensorDiffusion
+from .directional import Filaments, TwoDirection
+from .fractional import Fractional
+from .higher_order import HigherOrder
+from .jitter import Jitter
 from .lmmse import LMMSE
 from .method import Method
+from .nonlocal_means import NonlocalMeans
+from .nonlocal_tv import NonlocalTV
 from .patches import DCT, Groups
 from .tv import TV
+from .wavelet import Wavelet
 
 CATALOGUE: dict[str, type[Method]] = {
     method.name: method
@@ -13,7 +22,20 @@ CATALOGUE: dict[str, type[Method]] = {
         Groups,
         DCT,
         TV,
+        NonlocalTV,
+        NonlocalMeans,
+        Wavelet,
+        Diffusion,
+        Bilateral,
+        NDS,
         LMMSE,
+        HigherOrder,
+        Fractional,
+        TensorDiffusion,
+        TwoDirection,
+        Filaments,
+        Jitter,
+        Curvature,
     )
 }
 

@@ -1,0 +1,100 @@
+"""Nonlocal total variation."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..noise.law import Law
+from ..noise.likelihoods import Likelihood
+from ..operators.smoothing import radii
+from ..priors.nonlocal_tv import NonlocalVariation
+from ..priors.patch_graph import patch_graph
+from ..settings import setting
+from ..solvers.bregman import Prior
+from .method import RECOMMENDED, Block, Survey
+from .patches import cascade
+from .variational import Variational, stabilised_pilot
+
+# By the number of axes: radii of the patch and the search window, and links from each voxel.
+_PATCH, _WINDOW, _LINKS = (3, 1, 1), (24, 5, 2), (8, 8, 6)
+
+
+@dataclass(frozen=True)
+class NonlocalTV(Variational):
+    """Total variation along links between voxels whose surroundings look alike.
+
+    The links come from a stabilised, denoised pilot, so they suit every noise model.
+    """
+
+    name = "nltv"
+    summary = "Total variation that spares texture and fine lines."
+    purpose = RECOMMENDED
+    citation = (
+        "Gilboa and Osher (2008), Multiscale Model. Simul. 7, 1005; "
+        "Holla K. (2018), thesis on nonlocal restoration under data-dependent noise"
+    )
+
+    theta: float = setting(
+        0.0, "Weight of the bounded-variation term, on the image over its peak.", low=0, high=1e3
+    )
+    p: float | None = setting(
+        None,
+        "Use the p-norm of the links instead: below 1 sharpens, 2 smooths linearly.",
+        positive=True,
+        high=2,
+    )
+    peak: float | None = setting(None, "The brightness that counts as 1 for theta, in image units.")
+
+    def _resolve(self, survey: Survey) -> Self:
+        resolved = super()._resolve(survey)
+        if not self.theta or self.peak is not None:
+            return resolved
+        return replace(resolved, peak=max(b.law.to_image(b.data).max() for b in survey()))
+
+    def _form(self, law: Law) -> str:
+        if self.likelihood is None and (self.theta or self.p):
+            return law.forms[0]  # these terms depend on the scale, so keep to the published one
+        return super()._form(law)
+
+    def _default_weight(self, detail: float, ndim: int) -> float:
+        factor, power = ((0.8, 0.3), (0.56, 0.1), (0.6, 0.25))[ndim - 1]
+        weight = factor / detail**power
+        if self.p is None:
+            return weight
+        # The same pull on a typical link, a fifth of a deviation long.
+        return weight * 2 / math.sqrt(_LINKS[ndim - 1]) * 0.2 ** (1 - self.p)
+
+    def _per_deviation(self, weight: float, deviation: float) -> float:
+        return weight / deviation ** (self.p or 1)
+
+    def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
+        return radii((96, 20, 8)[len(spacing) - 1] * max(strength, 1), spacing)
+
+    def _bytes_per_voxel(self, ndim: int) -> int:
+        return 60 + (20 if self.p is None else 48) * _LINKS[ndim - 1]
+
+    def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Prior:
+        index = block.data.ndim - 1
+        graph = patch_graph(
+            stabilised_pilot(block),
+            radii(_PATCH[index], block.spacing),
+            tuple(max(radius, 1) for radius in radii(_WINDOW[index], block.spacing)),
+            _LINKS[index],
+            tie=0.025 * cascade(block).grain,
+        )
+        rest, span = self._range(block.law) if self.theta else (0.0, 1.0)
+        stiffness = weight * likelihood.unit * self.theta / span
+        weight *= likelihood.unit ** (self.p or 1)
+        return NonlocalVariation(graph, block.data.shape, weight, self.p, stiffness, rest)
+
+    def _range(self, law: Law) -> tuple[float, float]:
+        """In the prior's variable: where theta pulls to, and the distance that counts as 1."""
+        black, peak = (float(np.median(law.to_natural(np.array(x)))) for x in (0, self.peak))
+        form = self._form(law)
+        if "log" in law.forms and form in ("log", "stabilised"):
+            return math.log(max(peak, 1e-12)), 1.0
+        ends = np.array([black if np.all(law.floor == -math.inf) else 0, peak], np.float32)
+        rest, top = map(float, law.stabilise(ends) if form == "stabilised" else ends)
+        return rest, abs(top - rest) or 1.0
