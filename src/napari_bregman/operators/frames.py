@@ -38,12 +38,15 @@ class Frames:
         The index on each axis that selects the channel. All other axes count frames.
     stacked : dict
         Axes that do not count frames either: this much of each is read, and put first.
+    share_noise : bool
+        Whether the frames' noise is correlated, so that their differences understate it.
     """
 
     array: Any
     space: tuple[int, ...]
     fixed: dict[int, int]
     stacked: dict[int, slice] = field(default_factory=dict)
+    share_noise: bool = False
 
     @classmethod
     def of(cls, array: Any, ndim: int | None = None) -> "Frames":

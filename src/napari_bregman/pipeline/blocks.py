@@ -3,7 +3,7 @@
 A stack has the axes (frame, *space), with a coil axis before them if the image has one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..noise import NoiseModel
 from ..operators.frames import Region
 from ..settings import Settings
 from . import parts
-from .axes import Layout
+from .axes import SPACE, Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,21 @@ class Channel(Settings):
     method: Method
     psf: np.ndarray | None = None
     covariance: np.ndarray | None = None
+
+
+def noise_in_plane(noise: NoiseModel, layout: Layout, index: Sequence[int] | None) -> NoiseModel:
+    """The model with maps over `layout.space` only: a volume's map is cut for a slicewise run.
+
+    `index` is that of any voxel in the plane. Without one, the middle plane stands for all.
+    """
+    ndim = max(np.ndim(value) for value in vars(noise).values() if not isinstance(value, tuple))
+    named = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
+    axes = named if ndim == len(named) else [axis for axis in named if layout.shape[axis] > 1]
+    if ndim <= len(layout.space) or ndim != len(axes):
+        return noise
+    index = index or [size // 2 for size in layout.shape]
+    plane = (slice(None) if a in layout.space else slice(index[a], index[a] + 1) for a in axes)
+    return noise._cropped(tuple(plane), tuple(layout.shape[axis] for axis in axes))
 
 
 def make_block(
@@ -104,7 +119,8 @@ def _signal(block: Block, method: Method) -> np.ndarray:
 
 
 def _parts(stack: np.ndarray, region: Region, channel: Channel, layout: Layout) -> parts.Parts:
-    noise, spacing = channel.noise._cropped(region, layout.space_shape), layout.relative_spacing
+    noise = noise_in_plane(channel.noise, layout, None)._cropped(region, layout.space_shape)
+    spacing = layout.relative_spacing
     if layout.coils is not None:
         stored = channel.covariance
         covariance = np.eye(len(stack)) if stored is None else stored[0] + 1j * stored[1]

@@ -47,7 +47,9 @@ def complete(
     covariance = None if layout.coils is None else _covariance(frames, layout.coils)
     deviations = np.ones(1) if covariance is None else np.sqrt(np.diag(covariance).real)
     view = _RealView(frames.array, layout.coils, deviations, isinstance(noise, Gaussian))
-    noise = estimation.complete(noise, replace(frames, array=view))
+    noise = estimation.complete(
+        noise, replace(frames, array=view, share_noise=layout.coils is not None)
+    )
     if covariance is None:
         return noise, None
     if len(covariance) > 1 and not noise._silent:

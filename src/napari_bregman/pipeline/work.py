@@ -1,7 +1,7 @@
 """One region of the result, from the part of the image that it depends on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,9 +74,9 @@ class Work:
             index = tuple(
                 slice(None) if a in whole else slice(i, i + 1) for a, i in enumerate(place)
             )
-            number = layout.channel_at([s.start + i for s, i in zip(region, place, strict=True)])
+            at = [part.start + i for part, i in zip(region, place, strict=True)]
             stack, out = self._stacked(data[:, *index]), self._stacked(result[None, *index])[0]
-            self._fill(out, stack[0] if coils is None else stack, number, region, window, tick)
+            self._fill(out, stack[0] if coils is None else stack, at, region, window, tick)
         return (
             result if mask is None else np.where(mask != 0, result, original()).astype(self.dtype)
         )
@@ -104,13 +104,15 @@ class Work:
         self,
         out: np.ndarray,
         stack: np.ndarray,
-        number: int,
+        at: list[int],
         region: Region,
         window: Region,
         tick: Callable[[], None],
     ) -> None:
-        """Add up the runs that make the frames of `out`."""
-        layout, channel = self.layout.combined, self.channels[number]
+        """Add up the runs that make `out`, whose first voxel is `at` in the result."""
+        layout = self.layout.combined
+        channel = self.channels[number := layout.channel_at(at)]
+        channel = replace(channel, noise=blocks.noise_in_plane(channel.noise, layout, at))
         area = tuple(window[axis] for axis in layout.space)
         core = within(tuple(region[axis] for axis in layout.space), area)
         wanted, given = (
