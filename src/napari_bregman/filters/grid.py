@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 _RIM = 0.4
+# The power of the spacing by which lengths shrink. Below 1, as coarse axes tend to be more blurred.
+COARSENESS = 0.75
 
 
 def box(voxels: float, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, ...]:
-    """Sides for about this many voxels that fit in `shape`, and are shorter along coarse axes.
-
-    Not as short as a cube in space would be: coarse axes are mostly the more blurred ones.
-    """
-    coarseness = np.array(spacing) ** 0.75
+    """Sides for about this many voxels that fit in `shape`, and are shorter along coarse axes."""
+    coarseness = np.array(spacing) ** COARSENESS
     sides = [1] * len(shape)
     # The most constrained axis first, so that the others can make up for it.
     order = np.argsort(np.minimum(shape, voxels ** (1 / len(shape)) / coarseness), kind="stable")

@@ -57,8 +57,8 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
     3: (
         Blocks((512,), noise=1.05),
-        Grouping(mix=True, patch=125, window=1331, count=48, step=1, tie=0.06, noise=1.2),
-        Grouping(mix=False, patch=64, window=1331, count=64, step=1, tie=0.025, noise=1.15),
+        Grouping(mix=True, patch=125, window=1331, count=48, step=1, tie=0.03, noise=1.2),
+        Grouping(mix=False, patch=64, window=1331, count=64, step=1, tie=0.02, noise=1.1),
         Polish((4096,), 2),
     ),
 }
@@ -71,11 +71,10 @@ def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
     """
 
     def adapted(settings: Pass) -> Pass:
-        settings = replace(settings, noise=settings.noise * grain**0.1)
         if isinstance(settings, Grouping):
-            return replace(settings, tie=settings.tie * grain**1.2)
+            return replace(settings, tie=settings.tie * grain**1.1)
         largest = max(settings.sizes)
-        growth = grain**0.6 if largest < 1024 else 1.0
+        growth = grain**0.5 if largest < 1024 else 1.0
         return replace(settings, sizes=tuple(round(size * growth) for size in settings.sizes))
 
     return tuple(map(adapted, passes))

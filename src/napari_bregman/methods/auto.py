@@ -18,6 +18,7 @@ class Auto(Joint):
     summary = "The best result for most images, with nothing to set."
     purpose = RECOMMENDED
     citation = Groups.citation
+    takes_blur = True
 
     fast: bool = setting(False, "A quicker, slightly worse draft.")
 

@@ -12,6 +12,7 @@ from .method import Method
 from .nonlocal_means import NonlocalMeans
 from .nonlocal_tv import NonlocalTV
 from .patches import DCT, Groups
+from .richardson_lucy import EMTV, RichardsonLucy
 from .tv import TV
 from .wavelet import Wavelet
 
@@ -23,6 +24,8 @@ CATALOGUE: dict[str, type[Method]] = {
         DCT,
         TV,
         NonlocalTV,
+        RichardsonLucy,
+        EMTV,
         NonlocalMeans,
         Wavelet,
         Diffusion,

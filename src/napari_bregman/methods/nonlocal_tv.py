@@ -35,6 +35,7 @@ class NonlocalTV(Variational):
         "Gilboa and Osher (2008), Multiscale Model. Simul. 7, 1005; "
         "Holla K. (2018), thesis on nonlocal restoration under data-dependent noise"
     )
+    takes_blur = True
 
     theta: float = setting(
         0.0, "Weight of the bounded-variation term, on the image over its peak.", low=0, high=1e3

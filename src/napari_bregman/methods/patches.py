@@ -2,16 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..filters import tuning
 from ..filters.cascade import Cascade
-from ..operators.smoothing import radii
+from ..filters.grid import COARSENESS
+from ..noise.law import rescaled
+from ..operators.smoothing import radii, tent_mean
 from ..priors.plug_in import PlugIn
 from ..settings import setting
 from ..solvers.bregman import DirectFit, split_bregman
-from .method import RECOMMENDED, Block, Method
+from .deblurring import Deblurring, deblur
+from .method import RECOMMENDED, Block
 from .series import Joint
 
 
@@ -30,7 +34,7 @@ def cascade(block: Block) -> Cascade:
 
 
 @dataclass(frozen=True, eq=False)
-class PatchMethod(Method):
+class PatchMethod(Deblurring):
     rounds: int = setting(
         0,
         "Further split-Bregman rounds, with this denoiser as the prior and the exact likelihood.",
@@ -42,27 +46,45 @@ class PatchMethod(Method):
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]: ...
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        coarseness = tuple(step**0.75 for step in spacing)
-        return radii((256, 28, 12)[len(spacing) - 1], coarseness)
+        return _lengths((256, 28, 12), spacing)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 90
 
     def _restore(self, block: Block) -> np.ndarray:
+        if block.psf is not None:
+            assert self.pilot_iterations is not None
+            return deblur(block, self.pilot_iterations, groups=isinstance(self, Groups))
         law, passes, denoiser = block.law, self._passes(block), cascade(block)
         mean = denoiser.run(passes)
-        if not self.rounds:
-            return law.signal(mean)
-        variance = denoiser.variance(mean)
-        denoiser = replace(denoiser, variance=lambda _: variance)
+        if self.rounds:
+            mean = law.mean(self._with_exact_likelihood(block, denoiser, mean))
+        # Blending favours flat, dark patches, which costs a percent or two of the brightness.
+        smooth = partial(tent_mean, radius=_lengths((128, 20, 6), block.spacing))
+        if law.root_shift is None:
+            return law.signal(mean + smooth(block.data - mean))
+        return law.signal(rescaled(np.maximum(mean, 0), block.data, smooth, law.root_shift / 6))
+
+    def _with_exact_likelihood(
+        self, block: Block, denoiser: Cascade, mean: np.ndarray
+    ) -> np.ndarray:
+        law, later = block.law, self._passes(block)[1:]
+        variance = law.variance(mean)
+        variance = np.maximum(variance, 1e-3 * variance.mean() + 1e-12)
+        denoiser = replace(denoiser, variance=lambda _: variance * block.strength**2)
         prior = PlugIn(
-            lambda noisy, pilot: replace(denoiser, data=noisy).run(passes[1:], pilot),
+            lambda noisy, pilot: replace(denoiser, data=noisy).run(later, pilot),
             law.signal(mean),
-            np.maximum(law.variance(mean), 1e-3 * law.variance(mean).mean() + 1e-12),
+            variance,
         )
         fit = DirectFit(law.exact_likelihood(block.data))
         split_bregman(fit, prior, 0.0, self.rounds + 1, block.tick)
         return np.maximum(prior.estimate, law.floor)
+
+
+def _lengths(by_ndim: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """A length along each axis, shortened on coarse ones as patches are."""
+    return radii(by_ndim[len(spacing) - 1], tuple(step**COARSENESS for step in spacing))
 
 
 @dataclass(frozen=True)
