@@ -45,7 +45,7 @@ class Chi(NoiseModel):
 
     @classmethod
     def from_noise_scan(cls, scan: Any, *, axes: str | None = None, **known: Any) -> Self:
-        """Sigma, coils and correlation from magnitude images that hold noise alone.
+        """Sigma and coils from magnitude images that hold noise alone.
 
         Sigma is a map where it varies, and then suits images of the scan's spatial shape.
 
@@ -73,9 +73,6 @@ class Chi(NoiseModel):
             model,
             sigma=sigma_map.of_noise(survey, coils) if model.sigma is None else model.sigma,
             coils=coils,
-            correlation=magnitude.rooted(survey.correlation)
-            if model.correlation is None
-            else model.correlation,
             notes=("Measured in a noise-only scan",),
         )
 
@@ -93,6 +90,10 @@ class Chi(NoiseModel):
         if self.keep_floor:
             law = self._law(clean)
             clean = law.signal(law.to_natural(clean)) * law.scale
+        if np.any(self.correlation):
+            along = clean / sigma + self._normal(np.shape(clean), rng)
+            across = 2 * self._gamma(max(coils - 0.5, 1e-9), np.shape(clean), rng)
+            return sigma * np.sqrt(along**2 + across)
         return sigma * np.sqrt(rng.noncentral_chisquare(2 * coils, (clean / sigma) ** 2))
 
     @property
@@ -129,11 +130,14 @@ class Chi(NoiseModel):
         if survey.values.signed:
             return False
         darkest = magnitude.Darkest.of(survey)
-        # Rounding makes a few magnitudes zero; a camera's clipping or counting makes many.
-        step = survey.values.step / darkest.sigma(darkest.coils) if darkest.power else 1.0
-        sharp = step < 0.4 and survey.share_at_floor < 0.002 + 0.05 * step
-        possible = (sharp or not survey.values.floored) and step < 1 and darkest.coils > 0.8
-        return possible and darkest.is_empty(survey)
+        sigma, step = darkest.sigma(darkest.coils), survey.values.step
+        if darkest.coils < 0.8 or step >= sigma:
+            return False
+        # Magnitudes thin out towards zero. A camera's clipping and counting pile up there.
+        at_floor = survey.share_at_floor
+        beside = survey.share_below(max(1.5 * step, sigma / 20)) - at_floor
+        piled = darkest.coils < 3 and survey.values.floored and at_floor / 50 < beside < at_floor
+        return not piled and darkest.is_empty(survey)
 
     def _estimated(self, survey: Survey) -> Self:
         sigma, coils = self.sigma, self.coils
@@ -152,7 +156,9 @@ class Chi(NoiseModel):
             even = magnitude.tissue_sigma(survey.curve, coils)
         notes = self.notes
         if sigma is None:
-            sigma = sigma_map.of_image(tissue, survey, coils)
+            # Coils that share noise leave tissue quieter than the background suggests.
+            quiet = coils > 1.3 and 0 < magnitude.excess(tissue, even, coils) < 0.9
+            sigma = sigma_map.of_image(tissue, survey, coils, wary=empty and quiet)
             mapped, sigma = sigma is not None, even if sigma is None else sigma
             notes += ((_BOTH if mapped else _BACKGROUND) if empty else _TISSUE,)
         if self.coils is None and not empty:

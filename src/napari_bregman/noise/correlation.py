@@ -1,5 +1,6 @@
 """Noise that neighbouring voxels share, and what that does to DCT coefficients."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 # As users state it: one coefficient, one per axis, or a table over the lags in Y and X.
 Correlation = float | tuple[Any, ...]
 
+_REACH = 32  # lags
+_CACHED_VOXELS = 1 << 15
 _LEAST = 1e-3  # a table that stops at some lag can leave a power of zero or less
 
 
@@ -51,11 +54,27 @@ def neighbours(correlation: Correlation) -> tuple[float, ...]:
     return tuple(map(float, values)) if values.ndim else (float(values),) * 2
 
 
-@lru_cache(256)
+def coloured(white: np.ndarray, correlation: Correlation | None) -> np.ndarray:
+    """White noise with this correlation along its last axes, and the same variance."""
+    power = spectrum(correlation, np.shape(white)[-3:])
+    if power is None:
+        return white
+    from scipy import fft  # slow to import, and only simulations need it
+
+    axes = range(-power.ndim, 0)
+    return fft.idctn(fft.dctn(white, axes=axes) * np.sqrt(power), axes=axes)
+
+
 def spectrum(correlation: Correlation | None, shape: tuple[int, ...]) -> np.ndarray | None:
     """The variance of each DCT coefficient of a block, over a voxel's. None if white."""
-    if correlation is None or not np.any(correlation):
+    if correlation is None or not np.any(correlation) or not shape:
         return None
+    compute = _spectrum if math.prod(shape) <= _CACHED_VOXELS else _spectrum.__wrapped__
+    return compute(correlation, shape)
+
+
+@lru_cache(256)
+def _spectrum(correlation: Correlation, shape: tuple[int, ...]) -> np.ndarray:
     if np.ndim(correlation) == 2:
         table = np.array(correlation, float)
         height, width = (1, *shape)[-2:]
@@ -64,7 +83,7 @@ def spectrum(correlation: Correlation | None, shape: tuple[int, ...]) -> np.ndar
     else:
         power = np.ones(())
         for side, adjacent in zip(shape[::-1], neighbours(correlation)[::-1], strict=False):
-            power = np.multiply.outer(lag_weights(side, side) @ _bell(adjacent, side), power)
+            power = np.multiply.outer(lag_weights(side, _REACH) @ _bell(adjacent, _REACH), power)
     result = np.array(np.broadcast_to(np.maximum(power, _LEAST), shape), np.float32, order="C")
     result.flags.writeable = False
     return result

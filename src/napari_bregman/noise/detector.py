@@ -53,6 +53,9 @@ class Detector(NoiseModel):
     def _clipped(self, noisy: np.ndarray) -> np.ndarray:
         return noisy if self.clip in (None, (None, None)) else np.clip(noisy, *self.clip or ())
 
+    def _plain(self) -> Self:
+        return replace(super()._plain(), clip=self.clip or (None, None))
+
     def _details(self) -> list[str]:
         limits = " and ".join(f"{limit:g}" for limit in self.clip or () if limit is not None)
         return super()._details() + [f"clipped at {limits}"] * bool(limits)
@@ -60,7 +63,7 @@ class Detector(NoiseModel):
     def _estimated(self, survey: Survey) -> Self:
         model = replace(self, correlation=survey.correlation)
         if survey.silent:
-            return replace(model, clip=self.clip or (None, None))._noiseless(survey)
+            return model._plain()._noiseless(survey)
         if self.clip is not None:
             return model._fitted(survey, self._curve(survey))
         values = survey.values
@@ -86,8 +89,10 @@ class Detector(NoiseModel):
 
     def _misfit(self, survey: Survey) -> float:
         curve = self._curve(survey)
-        left_skewed = min(max(-survey.skewness - 0.15, 0) * 40, 12)
-        return float(curve.misfit(self._variance_at(curve.mean))) + left_skewed
+        variance = self._variance_at(curve.mean)
+        even = not np.ptp(variance) and (self.clip is None or self.clip[0] is None)
+        skew = max(-survey.skewness - 0.15, survey.skewness - 0.2 if even else 0, 0)
+        return float(curve.misfit(variance)) + min(40 * skew, 12)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         if not self.hot_pixels:

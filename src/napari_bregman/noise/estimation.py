@@ -1,7 +1,6 @@
 """Noise parameters from the noisy image itself."""
 
 import warnings
-from dataclasses import replace
 
 from ..operators.frames import Frames
 from . import FAMILIES
@@ -20,9 +19,9 @@ def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
         model = _likeliest(survey)
     else:
         model = noise._estimated(survey)
+        if noise._parameters and noise._stated and not _describes(model, survey):
+            model = noise._plain()  # what was measured is not the noise that the user means
         _check_sign(model, survey)
-        if noise.correlation is None and noise._stated and not _describes(model, survey):
-            model = replace(model, correlation=0.0)  # what was measured is not this noise
     for doubt in model._doubts(noise):
         warnings.warn(doubt, stacklevel=2)
     if survey.values.saturated >= 1e-3 and not survey.silent:

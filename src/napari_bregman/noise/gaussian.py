@@ -30,7 +30,7 @@ class Gaussian(Detector):
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         [sigma] = self._known("sigma")
-        return self._clipped(clean + sigma * rng.standard_normal(np.shape(clean)))
+        return self._clipped(clean + sigma * self._normal(np.shape(clean), rng))
 
     @property
     def _silent(self) -> bool:

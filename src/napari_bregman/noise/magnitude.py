@@ -75,22 +75,31 @@ def rooted(correlation: Correlation) -> Correlation:
     return tuple(round(min(math.sqrt(a), 0.8), 3) if a > 0.05 else 0.0 for a in adjacent)
 
 
+def _bright(survey: Survey, sigma: float, coils: float) -> Curve:
+    return survey.curve.where(survey.curve.mean > 1.5 * floor_of(coils) * sigma)
+
+
+def excess(survey: Survey, sigma: float, coils: float) -> float:
+    """The variance in tissue over the model's. 0 if there is no tissue."""
+    curve = _bright(survey, sigma, coils)
+    return curve.factor(variance_at(curve.mean, sigma, coils))
+
+
 def in_tissue(survey: Survey, sigma: float, coils: float) -> Survey:
     """The survey under the correlation that tissue has, given that it measured empty space.
 
     An image that was interpolated after the magnitude was taken has the same everywhere.
     """
-    if not np.any(survey.correlation):
-        return survey
-
-    def bright(each: Survey) -> Curve:
-        return each.curve.where(each.curve.mean > 1.5 * floor_of(coils) * sigma)
-
-    expected, curve = survey.assuming(rooted(survey.correlation)), bright(survey)
-    if curve.factor(variance_at(curve.mean, sigma, coils)) > 1.4:
-        return expected  # all that tissue shows is its own detail
+    if not 0 < excess(survey, sigma, coils) < (1.4 if np.any(survey.correlation) else 0.9):
+        return survey  # all that tissue shows is its own detail
+    expected = survey.assuming(rooted(survey.correlation))
     measured = survey.assuming(survey.coarse_grain or survey.correlation)
-    return min(expected, survey, measured, key=lambda s: tissue_misfit(bright(s), sigma, coils))
+    return min(
+        expected,
+        survey,
+        measured,
+        key=lambda s: tissue_misfit(_bright(s, sigma, coils), sigma, coils),
+    )
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import special
 
 from ..settings import Settings, setting
-from .correlation import neighbours, validate
+from .correlation import coloured, neighbours, validate
 from .law import Law
 from .survey import Survey
 
@@ -68,6 +69,10 @@ class NoiseModel(Settings, ABC):
         """Whether the size of the noise is known."""
         return all(getattr(self, name) is not None for name in self._parameters)
 
+    def _plain(self) -> Self:
+        """With the open fields beyond the parameters switched off."""
+        return replace(self, correlation=self.correlation or 0.0)
+
     def _doubts(self, asked: "NoiseModel | None") -> list[str]:
         """What users must be warned of, when this model was estimated from `asked`."""
         return []
@@ -116,6 +121,15 @@ class NoiseModel(Settings, ABC):
             if isinstance(value := getattr(self, item.name), np.ndarray)
         }
         return replace(self, **maps) if maps else self
+
+    def _normal(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        return coloured(rng.standard_normal(shape), self.correlation)
+
+    def _gamma(self, order: float, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Gamma variables of unit scale, with nearly the model's correlation."""
+        if not np.any(self.correlation):
+            return rng.gamma(order, size=shape)
+        return special.gammaincinv(order, special.ndtr(self._normal(shape, rng)))
 
     def _known(self, *names: str) -> list:
         values = [getattr(self, name) for name in names]

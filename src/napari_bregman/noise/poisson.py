@@ -12,6 +12,7 @@ from ..operators.frames import read
 from ..operators.smoothing import as_volume
 from ..operators.table import Table
 from ..settings import setting
+from .correlation import coloured
 from .detector import Detector, neighbour_mean
 from .gaussian import Gaussian
 from .law import Law, Smoother, rescaled
@@ -82,10 +83,12 @@ class Poisson(Detector):
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         gain, offset, read_noise = self._known("gain", "offset", "read_noise")
-        light = clean - self._typical[0]
+        light = expected = clean - self._typical[0]
         if gain:
-            light = gain * rng.poisson(np.maximum(light, 0) / gain)
-        return self._clipped(light + offset + read_noise * rng.standard_normal(np.shape(clean)))
+            light = gain * rng.poisson(np.maximum(expected, 0) / gain)
+        if np.any(self.correlation):
+            light = expected + coloured(light - expected, self.correlation)
+        return self._clipped(light + offset + read_noise * self._normal(np.shape(clean), rng))
 
     @cached_property
     def _typical(self) -> tuple[float, float]:
@@ -143,34 +146,40 @@ class Poisson(Detector):
         if self._stated:
             return self
         offset, read_noise, notes = self.offset, self.read_noise, self.notes
-        gain, intercept = self._line(curve, survey.values.step)
+        gain, intercept = self._line(curve, survey)
         if not gain:
             notes += ("The noise does not grow with brightness",)
             offset = curve.mean.min() if offset is None else offset
         elif offset is None:
             if read_noise is None:
                 read_noise, notes = 0.0, (*notes, _COMBINED)
-            silence = -intercept / gain
-            if survey.share_at_floor > 0.3:  # those voxels saw no light, so darkness is no higher
-                silence = min(silence, survey.values.low)
-            offset = silence + float(np.median(read_noise)) ** 2 / gain
+            offset = (float(np.median(read_noise)) ** 2 - intercept) / gain
         if read_noise is None:
             dark = intercept + gain * float(np.mean(offset)) - float(np.var(offset))
             read_noise = math.sqrt(max(dark, 0))
         return replace(self, gain=gain, offset=offset, read_noise=read_noise, notes=notes)
 
-    def _line(self, curve: Curve, step: float) -> tuple[float, float]:
+    def _line(self, curve: Curve, survey: Survey) -> tuple[float, float]:
         """The slope and intercept of variance against mean, within what is stated."""
         if self.gain is not None:
             return self.gain, curve.intercept(self.gain)
         gain, intercept = curve.line()
+        step = survey.values.step
         if gain < _COARSE * step:
             curve = _rippled(curve, step)
             gain, intercept = curve.line()
         flat = curve.factor(1.0)
-        by_chance = curve.misfit(flat) < curve.misfit(gain * curve.mean + intercept) + 2
-        if by_chance:
-            gain, intercept = 0.0, flat
+        tolerable = curve.misfit(gain * curve.mean + intercept) + 2
+        if curve.misfit(flat) < tolerable:
+            # Without a range of brightness, the noise's skew still tells the size of a photon.
+            gain = _gain_of_shape(survey, flat, float(np.median(curve.mean)))
+            intercept = curve.intercept(gain)
+            if curve.misfit(gain * curve.mean + intercept) > tolerable:
+                gain, intercept = 0.0, flat
+        low = survey.values.low
+        if gain * low + intercept < 0 and survey.share_at_floor > 0.3:
+            gain = curve.slope(low, 0.0)  # those voxels saw no light, so darkness is no higher
+            intercept = -gain * low
         if self.offset is None:
             return gain, intercept
         offset, dark = float(np.mean(self.offset)), float(np.var(self.offset))
@@ -187,6 +196,14 @@ class Poisson(Detector):
     def _curve(self, survey: Survey) -> Curve:
         curve, step = super()._curve(survey), survey.values.step
         return _rippled(curve, step) if self.gain and self.gain < _COARSE * step else curve
+
+
+def _gain_of_shape(survey: Survey, variance: float, mean: float) -> float:
+    step, low = survey.values.step, survey.values.low
+    if survey.skewness < 0.05 + 10 / math.sqrt(survey.blocks.voxels.size / 6):
+        return 0.0
+    counted = any(abs(step * (mean - dark) / variance - 1) < 0.2 for dark in (0, low))
+    return step if counted else survey.skewness * math.sqrt(variance)
 
 
 def _rippled(curve: Curve, step: float) -> Curve:

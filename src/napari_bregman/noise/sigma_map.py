@@ -28,8 +28,11 @@ def of_noise(survey: Survey, coils: float) -> np.ndarray | float:
     return survey.unit * (math.sqrt(variance.mean()) if found is None else found)
 
 
-def of_image(survey: Survey, background: Survey, coils: float) -> np.ndarray | None:
-    """None unless the data call for a map. The two surveys differ in their correlation."""
+def of_image(survey: Survey, background: Survey, coils: float, wary: bool) -> np.ndarray | None:
+    """None unless the data call for a map. The two surveys differ in their correlation.
+
+    `wary` asks for more proof, where tissue and background are known to disagree.
+    """
     blocks, ranking = survey.purest
     used = (blocks.frequency > 0.3) & (survey.power >= 0.1)
     if len(blocks) < 100 * blocks.overlap or not used.any():
@@ -43,7 +46,8 @@ def of_image(survey: Survey, background: Survey, coils: float) -> np.ndarray | N
     energy = blocks.energy[rows][:, used] / survey.power[used].astype(np.float32)
 
     found = np.where(empty, (level / floor) ** 2, energy.mean(1))
-    cells = np.sqrt(grid.smoothed(found, np.ones(len(rows))))
+    start = np.minimum(found, 6 * survey.curve.factor(1.0) / survey.unit**2)
+    cells = np.sqrt(grid.smoothed(start, np.ones(len(rows))))
     for _ in range(6):
         sigma = grid.at_blocks(cells)
         # Close to the floor, a faint signal and a larger sigma look alike: prefer no signal.
@@ -53,14 +57,16 @@ def of_image(survey: Survey, background: Survey, coils: float) -> np.ndarray | N
         total = np.einsum("ij->i", weights).astype(float) + 1e-20
         ratio = np.einsum("ij,ij->i", weights, energy) / (total * expected)
         weight = np.where(empty, 1, total / used.sum())
-        cells = np.sqrt(grid.smoothed(np.where(empty, found, ratio * sigma**2), weight))
-    least = _LEAST_RANGE
+        cells = np.sqrt(grid.smoothed(np.where(empty, found, ratio.clip(max=3) * sigma**2), weight))
+    least = _LEAST_RANGE + 0.4 * wary
+    # Tissue may differ from the background for other reasons: its detail, above all.
+    clear = weight[~empty].sum() >= _CLEAR * (~empty).sum()
     if empty.sum() > 30:
-        # Tissue may differ from an even background for other reasons: its detail, above all.
         alone = np.sqrt(grid.smoothed(found, empty.astype(float)))
         if not grid.varies(alone, empty.astype(float), _LEAST_RANGE_OF_NOISE + 0.1):
-            clear = weight[~empty].sum() > _CLEAR * (~empty).sum()
-            least = _LEAST_RANGE + 0.25 if clear else math.inf
+            least = least + 0.2 if clear else math.inf
+    elif not clear:
+        return None
     result = grid.map(cells, weight, least)
     return None if result is None else result * survey.unit
 

@@ -43,6 +43,9 @@ class _Speckle(NoiseModel):
         speckle = self._speckle(np.shape(clean), rng)
         return clean + self.compression * np.log(speckle) if self.compression else clean * speckle
 
+    def _plain(self) -> Self:
+        return replace(super()._plain(), compression=self.compression or 0.0)
+
     def _details(self) -> list[str]:
         compressed = [f"log-compressed by {self.compression:.3g}"] if self.compression else []
         return compressed + super()._details()
@@ -116,7 +119,7 @@ class Gamma(_Speckle):
 
     def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         [looks] = self._known("looks")
-        return rng.gamma(looks, 1 / looks, shape)
+        return self._gamma(looks, shape, rng) / looks
 
     @property
     def _silent(self) -> bool:
@@ -151,7 +154,7 @@ class Rayleigh(_Speckle):
         return "Amplitude speckle, one look"
 
     def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        return rng.rayleigh(math.sqrt(2 / math.pi), shape)
+        return np.sqrt(self._gamma(1.0, shape, rng) * 4 / math.pi)
 
     def _linear_law(self, data: np.ndarray) -> "SpeckleLaw":
         return SpeckleLaw(scale=_level(data), looks=1.0, power=2, stretch=math.sqrt(math.pi) / 2)

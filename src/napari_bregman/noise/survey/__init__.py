@@ -64,14 +64,13 @@ class Survey:
             volume /= values.step
             np.rint(volume, out=volume)
         volume /= round(self.unit / values.step) if values.step else self.unit
-        volume = volume.astype(np.float32)
-        unusable = np.isinf(volume)
+        unusable = np.abs(volume) > 10
         if values.saturated:
             unusable |= data == values.high
         for level in self._blanks:
             unusable |= zero_regions(data != level)
         volume[unusable] = np.nan
-        return volume
+        return volume.astype(np.float32)
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -96,6 +95,8 @@ class Survey:
             return True
         lit = blocks.level > 0
         still = blocks.band(blocks.frequency >= 0.8 * blocks.frequency.max()) <= TINY
+        if lit.sum() < min(3 * blocks.overlap**2, len(blocks) / 4):
+            return True
         return not lit.any() or still[lit].mean() > 0.5
 
     @cached_property
@@ -129,25 +130,15 @@ class Survey:
     def purest(self) -> tuple[Blocks, Ranking]:
         """The blocks with the least structure: for a series, those left once the scene is out."""
         plain = self.blocks, self.ranking
-        if len(self.frames) < _SHORTEST_SERIES:
+        if len(self.frames) < _SHORTEST_SERIES or self.frames.share_noise:
             return plain
         runs = sample.runs(self.frames)
         stacks = [np.concatenate([self._usable(patch.data) for patch in run]) for run in runs]
-        blocks = scene_free(stacks, [sample.corner(run[0]) for run in runs], self.blocks)
-        if blocks is None:
-            return plain
-        ranking = Ranking.of(blocks)
-        # Frames that share their noise would hide it. Flat places in single frames show that.
-        single, joint = (measure(*pair, self.power) for pair in (plain, (blocks, ranking)))
-        single = single.where(
-            (single.variance > self._faintest) & (single.slack < 2 * single.error)
-        )
-        order = np.argsort(joint.mean)
-        ratio = np.interp(single.mean, joint.mean[order], joint.variance[order]) / single.variance
-        shared = np.median(joint.variance) <= self._faintest or (
-            ratio.size and np.median(ratio) < 0.6
-        )
-        return plain if shared else (blocks, ranking)
+        corners = [sample.corner(run[0]) for run in runs]
+        blocks = scene_free(stacks, corners, self.blocks)
+        if blocks is None or np.median(blocks.band(blocks.frequency > 0)) <= self._faintest:
+            return plain  # repeated frames cancel their noise along with the scene
+        return blocks, Ranking.of(blocks)
 
     @cached_property
     def curve(self) -> Curve:
@@ -176,7 +167,12 @@ class Survey:
     @cached_property
     def share_at_floor(self) -> float:
         """Of the blocks' voxels, those at the lowest value."""
-        return float(np.mean(self.blocks.voxels[:: len(self.blocks) // 2000 + 1] == 0))
+        return self.share_below(0.0)
+
+    def share_below(self, height: float) -> float:
+        """Of the blocks' voxels, those no higher than this above the lowest value."""
+        voxels = self.blocks.voxels
+        return np.count_nonzero(voxels <= height / self.unit) / voxels.size
 
     @cached_property
     def skewness(self) -> float:

@@ -83,6 +83,9 @@ class Blocks:
 def _cut(
     volume: np.ndarray, corner: tuple[int, ...], shape: tuple[int, int], overlap: int, first: int
 ) -> Blocks:
+    # Off the grid of JPEG's blocks, on which the upper frequencies are exactly zero.
+    skipped = [0, *(2 if size >= 96 else 0 for size in volume.shape[1:])]
+    volume = volume[:, skipped[1] :, skipped[2] :]
     strides = [max(side // overlap, 1) for side in shape]
     windows = sliding_window_view(volume, shape, (1, 2))[:, :: strides[0], :: strides[1]]
     grid = windows.shape[:3]
@@ -102,7 +105,7 @@ def _cut(
     shifted = sliding_window_view(rows, grid)
     beside = np.stack([shifted[tuple(np.add(reach, step))].ravel() for step in steps], 1)
 
-    middle = np.add(corner, [0, (shape[0] - 1) / 2, (shape[1] - 1) / 2])
+    middle = np.add(corner, [0, (shape[0] - 1) / 2, (shape[1] - 1) / 2]) + skipped
     centre = np.argwhere(kept.reshape(grid)) * [1, *strides] + middle
     energy = _energy(voxels - level[:, None], shape)
     return Blocks(voxels, energy, level.astype(float), beside[kept], centre, shape, overlap)

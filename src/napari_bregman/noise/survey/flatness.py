@@ -52,7 +52,11 @@ class Ranking:
         bins = _bins(level, 12 * blocks.overlap)
 
         leeway, calm = np.empty(len(blocks), np.float32), []
-        for rows, kurtosis in zip(bins, _kurtosis(blocks, bins), strict=True):
+        # The tip of an edge looks like a pulse too, but gives more to the low frequencies.
+        tilt = np.array([(coarse[r].sum() + TINY) / (fine[r].sum() + TINY) for r in bins])
+        peaked = _kurtosis(blocks, bins)
+        peaked = np.where(tilt < 1.7 * max(tilt.min(), 1), peaked, np.minimum.accumulate(peaked))
+        for rows, kurtosis in zip(bins, peaked, strict=True):
             leeway[rows] = 1 + 10 * kurtosis / len(frequency)
             calm.append(rows[coarse[rows] <= _quantile(coarse[rows], 0.5) * leeway[rows[0]]])
         levels, variances = (np.array([x[r].mean() for r in calm]) for x in (blocks.level, fine))
@@ -180,7 +184,8 @@ def measure(blocks: Blocks, ranking: Ranking, power: np.ndarray) -> Curve:
     effective = np.maximum(total, 0.5 * summed(kept) * used.sum()) / blocks.overlap
     error = np.sqrt(_SCATTER**2 + 2.5 * ranking.leeway[rows[starts]] ** 2 / effective).clip(max=1)
     # The less weight is kept, the more structure has leaked into the rest.
-    leak = 0.15 * np.clip(_KEPT * counts / (summed(kept) + 1e-30) - 1, 0, 20)
+    lost = np.maximum(_KEPT * counts / (summed(kept) + 1e-30), 0.08 * counts * used.sum() / total)
+    leak = 0.15 * np.clip(lost - 1, 0, 20)
     return Curve(mean, spread, variance + TINY, np.hypot(error, leak / 3), np.hypot(error, leak))
 
 

@@ -15,6 +15,7 @@ from .flatness import TINY, Context, Ranking, trust
 _WEAKEST = 0.05
 _WEAK = 0.25  # up to here, one number for each axis says it all
 _STRONGEST = 0.88  # anything smoother is taken for the image itself
+_STEEPEST = 25  # likewise, for the low frequencies' power over the middle ones'
 _LAGS = 7
 
 
@@ -53,22 +54,18 @@ def estimate_correlation(
 
     context = Context.of(blocks, ranking, rows)
     for _ in range(3):
-        weight, _ = trust(context.suspicion(power.ravel()), np.ones(count))
+        weight, _ = trust(context.suspicion(power.ravel()), np.ones(len(rows)))
         power = np.einsum("ij,ij->j", weight, context.energy) / (weight.sum(0) + TINY)
         power = _completed(power, blocks.shape)
     unevenness = _unevenness(context.energy / power.ravel(), weight, blocks.frequency)
     low, middle, top = _bands(power, frequency)
     adjacent = [value if value > least else 0.0 for value in map(_adjacent, (power, power.T))]
-    if grainy:
-        strong = middle > 3 * top
-    else:
-        levels_off = low < 5 * middle or min(adjacent[blocks.shape[0] == 1 :]) > 0.5
-        strong = middle > 3 * top and levels_off and unevenness < 1.1
-    if strong:
-        table = _table(_separable_cap(power))
-        if grainy or max(neighbours(table)) < _STRONGEST:
-            return table
+    if low > _STEEPEST * middle and middle > 3 * top:
         return 0.0
+    levels_off = low < 5 * middle or min(adjacent[blocks.shape[0] == 1 :]) > 0.5
+    if middle > 3 * top and (grainy or (levels_off and unevenness < 1.1)):
+        table = _table(_separable_cap(power))
+        return table if max(neighbours(table)) < _STRONGEST + 0.05 * grainy else 0.0
     if not any(adjacent) or (unevenness > 1.15 and not grainy):
         return 0.0
     limit = np.outer(*map(_decaying, adjacent, blocks.shape))

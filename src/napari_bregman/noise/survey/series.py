@@ -16,8 +16,11 @@ def scene_free(
     """Blocks whose energy is the weakest principal components', and whose level is the scene's.
 
     Each run is (frames, Y, X). The components are learnt from box means, which leaves the noise
-    at the upper frequencies unbiased. None if there is too little to learn from.
+    at the upper frequencies unbiased. None if there is too little to learn from, or the
+    frames share their noise.
     """
+    if _lingers(runs[len(runs) // 2]):
+        return None
     means = np.concatenate([_box_means(run) for run in runs], axis=1)
     means = means[:, np.isfinite(means).all(0)]
     if means.shape[1] < 4 * len(means) or any(np.less(runs[0].shape[1:], like.shape)):
@@ -37,6 +40,22 @@ def scene_free(
     levels = [Blocks.cut([scene], [(0, 0, 0)], like.shape, like.overlap).level for scene in scenes]
     level = np.concatenate([np.tile(each, count) for each in levels])
     return replace(blocks, level=level) if len(blocks) >= 24 else None
+
+
+def _lingers(run: np.ndarray) -> bool:
+    """Whether the finest grain carries over to the next frame, but not to distant ones."""
+    grain = np.diff(run, 2)[:, ::4]
+    far = min((len(run) - 1) // 2, 4)
+    near_change, far_change = (
+        np.abs(grain[2 * lag :] - 2 * grain[lag:-lag] + grain[: -2 * lag]).ravel()
+        for lag in (1, far)
+    )
+    near_change, far_change = (change[change > 0] for change in (near_change, far_change))
+    return bool(
+        far_change.size
+        and near_change.size
+        and np.median(near_change) < 0.7 * np.median(far_change)
+    )
 
 
 def _box_means(run: np.ndarray) -> np.ndarray:

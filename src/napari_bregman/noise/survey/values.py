@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 _SAMPLE = 1 << 16
+_WILD = 1000  # times the range of the rest: a fill value or a fault, which would drown it
 _TRACE = 0.005  # of the summed magnitudes
 
 
 @dataclass(frozen=True)
 class Values:
-    """A summary of the finite voxels.
+    """A summary of the finite voxels, less any wild ones.
 
     Attributes
     ----------
@@ -37,6 +38,10 @@ class Values:
         if data.size == 0:
             return cls()
         low, high = float(data.min()), float(data.max())
+        first, last = np.quantile(data[:: data.size // 4096 | 1], [0.002, 0.998])
+        if high - low > _WILD * (last - first) > 0:
+            data = data[np.abs(data - first) < _WILD / 2 * (last - first)]
+            low, high = float(data.min()), float(data.max())
         some = data[:: data.size // _SAMPLE | 1]
         signed = low < 0 and bool(-np.minimum(data, 0).sum() > _TRACE * np.abs(data).sum())
         if low == high:
