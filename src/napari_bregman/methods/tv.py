@@ -20,6 +20,8 @@ class TV(Variational):
         "Rudin, Osher and Fatemi (1992), Physica D 60, 259; "
         "Goldstein and Osher (2009), SIAM J. Imaging Sci. 2, 323"
     )
+    takes_blur = True
+    _on_gradient = True
 
     def _prior(self, block: Block, likelihood: Likelihood, weight: float) -> Prior:
         return TotalVariation(weight * likelihood.unit, block.data.shape, block.spacing)

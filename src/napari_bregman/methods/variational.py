@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from ..noise.law import Law
 from ..noise.likelihoods import Likelihood
 from ..operators.smoothing import box_mean, radii
 from ..settings import setting
+from ..solvers.blurred import BlurredFit
 from ..solvers.bregman import DirectFit, Prior, split_bregman
+from ..solvers.observation import Observation
+from .deblurring import observe, surveyed_iterations
 from .method import Block, Method, Survey, brightness_reach, keep_brightness
 from .patches import cascade
 
@@ -20,6 +23,8 @@ _FORMS = ("exact", "stabilised", "log", "i-divergence", "aubert-aujol")
 
 @dataclass(frozen=True, eq=False)
 class Variational(Method):
+    _on_gradient: ClassVar[bool] = False  # whether the prior's D is the gradient
+
     weight: float | None = setting(
         None, "Weight of the prior against the negative log-likelihood.", low=0
     )
@@ -49,11 +54,16 @@ class Variational(Method):
 
     def _resolve(self, survey: Survey) -> Self:
         blocks = survey()
-        form = self._form(blocks[0].law)
+        law, ndim, blurred = blocks[0].law, blocks[0].data.ndim, blocks[0].psf is not None
+        form = self._linear_form(law) if blurred else self._form(law)
         if self.weight is not None:
             return replace(self, likelihood=form)
-        weight = self._default_weight(detail_level(blocks), blocks[0].data.ndim)
-        weight *= cascade(blocks[0]).grain ** 0.45
+        if blurred:  # the further the data bear sharpening, the less the prior may hold it back
+            weight = 2 * self._default_weight(1.0, ndim) / surveyed_iterations(survey) ** 1.15
+            weight *= observe(blocks[0]).grain ** 0.5
+        else:
+            weight = self._default_weight(detail_level(blocks), ndim)
+            weight *= cascade(blocks[0]).grain ** 0.45
         if form == "stabilised":
             weight *= _stabilised_deviation(blocks)
         likelihoods = [block.law.likelihood(block.data, form) for block in blocks]
@@ -80,17 +90,44 @@ class Variational(Method):
             " 'stabilised'"
         )
 
+    def _linear_form(self, law: Law) -> str:
+        """A data term in the signal itself, on which a blur acts."""
+        if self.likelihood is None:
+            return "i-divergence" if "i-divergence" in law.forms else "exact"
+        if self.likelihood in ("log", "stabilised"):
+            raise ValueError(
+                f"likelihood {self.likelihood!r} cannot take a psf, since light is blurred before"
+                " any transform; leave it out, or use 'exact'"
+            )
+        return "exact" if self.likelihood == "exact" else self._form(law)
+
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         reach = self._reach(spacing, strength)
         return tuple(r + b // 2 for r, b in zip(reach, brightness_reach(spacing), strict=True))
 
     def _restore(self, block: Block) -> np.ndarray:
         assert self.weight is not None
+        if block.psf is not None:
+            return self._deblurred(block, self.weight * block.strength)
         likelihood = block.law.likelihood(block.data, self._form(block.law))
         prior = self._prior(block, likelihood, self.weight * block.strength)
         u = split_bregman(DirectFit(likelihood), prior, self.tol, self.max_iter, block.tick)
         signal = likelihood.signal(u)
         return keep_brightness(block, signal) if self.debias else signal
+
+    def _deblurred(self, block: Block, weight: float) -> np.ndarray:
+        seen = observe(block, mirrored=not self.debias)
+        likelihood = block.law.likelihood(block.data, self._linear_form(block.law))
+        signal = np.maximum(self._minimiser(block, seen, likelihood, weight), seen.floor)
+        return seen.rebalanced(signal, brightness_reach(block.spacing)) if self.debias else signal
+
+    def _minimiser(
+        self, block: Block, seen: Observation, likelihood: Likelihood, weight: float
+    ) -> np.ndarray:
+        prior = self._prior(block, likelihood, weight)
+        spacing = block.spacing if self._on_gradient else None
+        fit = BlurredFit(seen, likelihood, prior, weight * likelihood.unit, spacing)
+        return split_bregman(fit, prior, self.tol, self.max_iter, block.tick)
 
 
 def stabilised_pilot(block: Block) -> np.ndarray:

@@ -1,0 +1,151 @@
+"""Richardson-Lucy and EM-TV, with Nesterov's momentum.
+
+Under photon noise and speckle a step multiplies the signal above its floor. Where the noise does
+not grow with the signal, the same ascent of the likelihood adds to it instead (Landweber, 1951).
+The momentum follows a fixed schedule, so that all tiles take the same steps.
+"""
+
+import copy
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import fft
+
+from ..jit import kernel
+from .bregman import Prior
+from .observation import TINY, Observation
+
+# The iteration counts that `best_iterations` chooses from.
+_CANDIDATES = (1, 2, 3, 4, 5, 7, 9, 12, 16, 21, 28, 37, 50, 70, 100)
+_PROBE = 0.1  # noise deviations
+_INNER_STEPS = 8
+_INEXACT_MOMENTUM = 0.8  # more would amplify what the inner steps leave undone
+
+Step = Callable[[np.ndarray], np.ndarray]
+
+
+def em_step(seen: Observation, signal: np.ndarray) -> np.ndarray:
+    """One plain step from `signal`."""
+    mean = seen.law.mean(seen.blur(signal))
+    if not seen.multiplicative:
+        return signal + seen.blur.adjoint(seen.trust * (seen.data - mean)) / seen.coverage
+    mean = np.ascontiguousarray(mean, np.float32)
+    _relative_misfit(seen.data.ravel(), seen.trust.ravel(), mean.ravel())
+    result = seen.blur.adjoint(mean)
+    _multiply(signal.ravel(), seen.floor[()], seen.coverage.ravel(), result.ravel())
+    return result
+
+
+def accelerated(
+    seen: Observation, step: Step | None = None, most_momentum: float = 1.0
+) -> Iterator[np.ndarray]:
+    """The iterates of `step`, by default `em_step`, each started ahead of the last."""
+    signal = before = seen.start()
+    for count in itertools.count():
+        yield signal
+        momentum = np.float32(min(count / (count + 3), most_momentum))
+        if seen.multiplicative:
+            ahead = np.empty_like(signal)
+            _extrapolate(signal.ravel(), before.ravel(), momentum, seen.floor[()], ahead.ravel())
+        else:
+            ahead = np.maximum(signal + momentum * (signal - before), seen.floor)
+        before, signal = signal, step(ahead) if step else em_step(seen, ahead)
+        np.maximum(signal, seen.floor, out=signal)
+
+
+def richardson_lucy(seen: Observation, iterations: int, tick: Callable[[], None]) -> np.ndarray:
+    iterates = accelerated(seen)
+    for _ in range(iterations - 1):
+        tick()
+        next(iterates)
+    return next(iterates)
+
+
+def em_tv(
+    seen: Observation, prior: Prior, tol: float, max_iter: int, tick: Callable[[], None]
+) -> np.ndarray:
+    """Each EM step is followed by a few dual steps of denoising in its metric (Brune et al., 2011).
+
+    `prior` is weighted against the I-divergence, or against unit Gaussian noise.
+    """
+    pull = np.zeros_like(seen.data)
+
+    def step(signal: np.ndarray) -> np.ndarray:
+        target = em_step(seen, signal)
+        metric = (signal - seen.floor if seen.multiplicative else 1) / seen.coverage
+        penalty = 1 / (float(np.max(prior.bound)) * float(metric.max()) + 1e-12)
+        # One step may not go all the way down: a multiplicative one would never come back.
+        least = seen.floor + 0.1 * (target - seen.floor) if seen.multiplicative else seen.floor
+        for _ in range(_INNER_STEPS):
+            prior.pull(np.maximum(target - metric * pull, least), penalty, pull)
+        return np.maximum(target - metric * pull, least)
+
+    iterates = accelerated(seen, step, _INEXACT_MOMENTUM)
+    signal = next(iterates)
+    for count in range(max_iter):
+        tick()
+        before, signal = signal, next(iterates)
+        if count > 10 and np.mean((signal - before) ** 2 / seen.variance) < (tol / 4) ** 2:
+            break
+    return signal
+
+
+def best_iterations(samples: list[Observation]) -> int:
+    """The count with the least error by Stein's estimate (Ramani, Blu and Unser, 2008).
+
+    A twin run on slightly noisier data shows how much of the noise the result follows. The error
+    is that of the result blurred again, which is least at nearly the same count as its own.
+    """
+    runs = [_risks(sample, np.random.default_rng(i)) for i, sample in enumerate(samples)]
+    best, least = 1, np.inf
+    for count, risks in zip(_CANDIDATES, zip(*runs, strict=True), strict=True):
+        if sum(risks) < least:
+            best, least = count, sum(risks)
+        elif count > 1.5 * best:
+            break
+    return best
+
+
+def _risks(seen: Observation, rng: np.random.Generator) -> Iterator[float]:
+    """The estimated squared error at each candidate, but for a constant."""
+    noise = rng.choice(np.array([-1, 1], np.float32), seen.data.shape)
+    if (spectrum := seen.law.spectrum((16,) * noise.ndim)) is not None:
+        cells = np.ix_(*(np.arange(size) * 16 // size for size in noise.shape))
+        noise = fft.idctn(noise * np.sqrt(spectrum[cells]), norm="ortho")
+    noise *= np.sqrt(seen.variance)
+    twin = copy.copy(seen)
+    twin.data = seen.data + _PROBE * noise
+    weight = (seen.trust.astype(float) * seen.law.scale) ** 2
+    pairs = zip(accelerated(seen), accelerated(twin), strict=True)
+    for count, pair in enumerate(itertools.islice(pairs, _CANDIDATES[-1]), 1):
+        if count in _CANDIDATES:
+            mean, twin_mean = (seen.law.mean(seen.blur(signal)) for signal in pair)
+            followed = noise * (twin_mean - mean) / _PROBE
+            yield float(np.sum(weight * ((mean - seen.data) ** 2 + 2 * followed)))
+
+
+@kernel
+def _relative_misfit(data: np.ndarray, trust: np.ndarray, mean: np.ndarray) -> None:
+    for i in range(data.size):
+        # Transforms leave rounding errors in dark voxels, which must not blow up the ratio.
+        least = np.float32(1e-3) * abs(data[i]) + TINY
+        mean[i] = trust[i] * (data[i] / max(mean[i], least) - np.float32(1))
+
+
+@kernel
+def _multiply(signal: np.ndarray, floor: float, coverage: np.ndarray, gain: np.ndarray) -> None:
+    for i in range(signal.size):
+        factor = max(np.float32(1) + gain[i] / coverage[i], np.float32(0.01))
+        gain[i] = floor + (signal[i] - floor) * factor
+
+
+@kernel
+def _extrapolate(
+    signal: np.ndarray, before: np.ndarray, momentum: float, floor: float, out: np.ndarray
+) -> None:
+    least = TINY + np.float32(1e-6) * abs(floor)  # the floor itself is a fixed point
+    for i in range(signal.size):
+        light = signal[i] - floor
+        ahead = light + momentum * (signal[i] - before[i])
+        out[i] = floor + max(ahead, np.float32(0.2) * light, least)

@@ -1,0 +1,112 @@
+"""Blurred, noisy data, as every deconvolution sees them."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..noise.law import Law
+from ..operators.blur import blur_for
+from ..operators.psf import radii_holding
+from ..operators.smoothing import tent_mean
+
+TINY = np.float32(1e-12)
+_UNSEEN = np.float32(0.05)  # keeps voxels whose light all leaves the image where they started
+_BORDER_DOUBT = 2.5
+_MISSING_SLACK = 1e4  # noise variances
+
+
+class Observation:
+    """`data` in the natural units of `law`, blurred by `kernel`.
+
+    The blur mirrors the image at its borders. Unless the scene is known to be `mirrored`, data
+    near a border count for less where it could well go on otherwise, or the result would ring.
+
+    Attributes
+    ----------
+    floor : ndarray
+        The least signal. With the kernel's sum of 1, a background is just a floor above 0.
+    variance : ndarray
+        A first estimate of each voxel's noise variance.
+    slack : ndarray
+        The variance of the error in the blur itself, at borders and in filled holes.
+    trust : ndarray
+        What is left of each voxel's weight after that, from 0 to 1.
+    """
+
+    def __init__(
+        self,
+        data: np.ndarray,
+        law: Law,
+        kernel: np.ndarray,
+        missing: np.ndarray | None = None,
+        mirrored: bool = False,
+    ) -> None:
+        self.data, self.law = data, law
+        self.blur = blur_for(kernel, data.shape)
+        self.multiplicative = law.root_shift is not None
+        self.nearby = tent_mean(data, (2,) * data.ndim)
+        self.variance = self.variance_at(self.nearby)
+        self.floor = np.asarray(self._floor(), np.float32)
+        self.slack = np.zeros_like(data) if mirrored else _BORDER_DOUBT * self._border_error()
+        if missing is not None:
+            self.slack += missing * self.variance * _MISSING_SLACK
+        self.trust = self.variance / (self.variance + self.slack)
+
+    def variance_at(self, mean: np.ndarray) -> np.ndarray:
+        """The noise variance. An estimate that undershoots must not claim that there is none."""
+        if self.law.root_shift is not None:
+            mean = np.maximum(mean, 0.3 * np.abs(self.nearby) + 0.05 * self.law.root_shift)
+        return np.asarray(self.law.variance(mean), np.float32) + TINY
+
+    @cached_property
+    def coverage(self) -> np.ndarray:
+        """How much of each voxel's light reaches trusted data."""
+        return np.maximum(self.blur.adjoint(self.trust), _UNSEEN)
+
+    @cached_property
+    def grain(self) -> float:
+        """How many times more noise there is in what the blur passes than if it were white."""
+        shape = (16,) * self.data.ndim
+        if (spectrum := self.law.spectrum(shape)) is None:
+            return 1.0
+        return float(np.average(spectrum, weights=blur_for(self.blur.kernel, shape).power))
+
+    def start(self) -> np.ndarray:
+        """The data spread back by the blur: Richardson and Lucy's first step from a flat image."""
+        seen = np.minimum(self.blur.adjoint(self.trust), self.coverage)
+        mean = self.blur.adjoint(self.trust * self.data) + (self.coverage - seen) * self.nearby
+        mean /= self.coverage
+        # The floor itself is a fixed point of multiplicative steps.
+        margin = 0.03 * np.sqrt(self.variance) if self.multiplicative else 0
+        return np.maximum(self.law.signal(mean), self.floor + margin, dtype=np.float32)
+
+    def rebalanced(self, signal: np.ndarray, reach: tuple[int, ...]) -> np.ndarray:
+        """`signal`, with the local means that the data call for once it is blurred again."""
+        blurred = self.blur(signal)
+        lack = tent_mean(self.trust * (self.data - self.law.mean(blurred)), reach)
+        if not self.multiplicative:
+            return np.maximum(signal + self.blur.adjoint(lack) / self.coverage, self.floor)
+        light = tent_mean(np.abs(blurred - self.floor), reach) + TINY
+        gain = self.blur.adjoint(np.clip(lack / light, -1, 1)) / self.coverage
+        return self.floor + (signal - self.floor) * np.maximum(1 + gain, 0)
+
+    def _floor(self) -> float | np.ndarray:
+        """Where the noise sets none it is the image's own zero, unless the data are signed."""
+        if np.all(np.isfinite(self.law.floor)):
+            return self.law.floor
+        zero = -self.law.zero / self.law.scale
+        for radius in (1, 6):
+            noise = math.sqrt(self.grain * (0.75 / (radius + 1)) ** self.data.ndim)
+            if (tent_mean(self.data, (radius,) * self.data.ndim) < zero - 8 * noise).any():
+                return -1e30
+        return zero
+
+    def _border_error(self) -> np.ndarray:
+        """The squared change of the blurred data if slopes went on past the border, unmirrored."""
+        widths = [(radius, radius) for radius in radii_holding(self.blur.kernel, 0.98)]
+        outside = np.pad(self.data, widths, "symmetric", reflect_type="odd")
+        outside -= np.pad(self.data, widths, "symmetric")
+        change = blur_for(self.blur.kernel, outside.shape)(outside)
+        inside = tuple(slice(r, r + n) for (r, _), n in zip(widths, self.data.shape, strict=True))
+        return tent_mean(change[inside] ** 2, (2,) * self.data.ndim)
