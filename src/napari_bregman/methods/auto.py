@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..operators.smoothing import box_mean
 from ..settings import setting
 from .method import RECOMMENDED, Block, Method, Survey
 from .patches import DCT, Groups
@@ -23,13 +24,30 @@ class Auto(Joint):
     fast: bool = setting(False, "A quicker, slightly worse draft.")
 
     def _resolve(self, survey: Survey) -> Method:
-        return self._chosen()._resolve(survey)
+        return self._chosen(rounds=int(not self.fast and _is_dark(survey())))._resolve(survey)
 
-    def _chosen(self) -> Method:
-        return DCT() if self.fast else Groups(series=self.series)
+    def _chosen(self, rounds: int = 0) -> Method:
+        return DCT() if self.fast else Groups(series=self.series, rounds=rounds)
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         return self._chosen()._halo(spacing, strength)
 
     def _restore(self, block: Block) -> np.ndarray:
         return self._chosen()._restore(block)
+
+
+def _is_dark(blocks: list[Block]) -> bool:
+    """Whether the noise is so far from normal that the exact likelihood is worth a second round.
+
+    That gains 0.2 to 0.5 dB at a few photons, at one or two looks, and near Chi's noise floor.
+    """
+    law = blocks[0].law
+    has_floor = bool(np.all(law.mean(np.zeros(1, np.float32)) > 0.5))
+    if blocks[0].psf is not None or not (has_floor or law.root_shift is not None):
+        return False
+    ratios = []
+    for block in blocks:
+        mean = box_mean(block.data, (2,) * block.data.ndim)
+        ratios.append(block.law.signal(mean) / np.sqrt(block.law.variance(mean) + 1e-12))
+    bright = np.quantile(np.concatenate([ratio.ravel()[::7] for ratio in ratios]), 0.97)
+    return bool(bright < 7 if has_floor else 0.9 < bright < 1.95)

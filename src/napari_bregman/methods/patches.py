@@ -1,6 +1,7 @@
 """The patch denoisers: groups of similar patches, and the sliding DCT."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -60,7 +61,8 @@ class PatchMethod(Deblurring):
         if self.rounds:
             mean = law.mean(self._with_exact_likelihood(block, denoiser, mean))
         # Blending favours flat, dark patches, which costs a percent or two of the brightness.
-        smooth = partial(tent_mean, radius=_lengths((128, 20, 6), block.spacing))
+        reach = [length * denoiser.grain**0.4 for length in (128, 20, 6)]
+        smooth = partial(tent_mean, radius=_lengths(reach, block.spacing))
         if law.root_shift is None:
             return law.signal(mean + smooth(block.data - mean))
         return law.signal(rescaled(np.maximum(mean, 0), block.data, smooth, law.root_shift / 6))
@@ -72,17 +74,24 @@ class PatchMethod(Deblurring):
         variance = law.variance(mean)
         variance = np.maximum(variance, 1e-3 * variance.mean() + 1e-12)
         denoiser = replace(denoiser, variance=lambda _: variance * block.strength**2)
+        fit = DirectFit(likelihood := law.exact_likelihood(block.data))
+        fit.start = np.maximum(
+            law.signal(mean), law.floor + 0.1 * np.sqrt(variance), dtype=np.float32
+        )
+        # A small step shows the likelihood's gradient, which the Bregman variable must balance.
+        nudged = fit.start.copy()
+        likelihood.prox(fit.start, variance / 50, nudged)
         prior = PlugIn(
             lambda noisy, pilot: replace(denoiser, data=noisy).run(later, pilot),
-            law.signal(mean),
+            fit.start,
             variance,
+            50 * (nudged - fit.start),
         )
-        fit = DirectFit(law.exact_likelihood(block.data))
-        split_bregman(fit, prior, 0.0, self.rounds + 1, block.tick)
+        split_bregman(fit, prior, 0.0, self.rounds, block.tick)
         return np.maximum(prior.estimate, law.floor)
 
 
-def _lengths(by_ndim: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, ...]:
+def _lengths(by_ndim: Sequence[float], spacing: tuple[float, ...]) -> tuple[int, ...]:
     """A length along each axis, shortened on coarse ones as patches are."""
     return radii(by_ndim[len(spacing) - 1], tuple(step**COARSENESS for step in spacing))
 

@@ -13,15 +13,22 @@ Denoiser = Callable[[np.ndarray, np.ndarray], np.ndarray]
 class PlugIn(Prior):
     """D is the identity, weighted so that `variance` is the noise that the denoiser sees.
 
-    The first round takes `estimate` as it is. Afterwards `estimate` holds the latest result.
+    Without a `bregman` variable to start from, the first round takes `estimate` as it is.
+    Afterwards `estimate` holds the latest result.
     """
 
     penalty = 1.0
 
-    def __init__(self, denoiser: Denoiser, estimate: np.ndarray, variance: np.ndarray) -> None:
+    def __init__(
+        self,
+        denoiser: Denoiser,
+        estimate: np.ndarray,
+        variance: np.ndarray,
+        bregman: np.ndarray | None = None,
+    ) -> None:
         self.estimate, self.bound = estimate, 1 / variance
         self._denoiser = denoiser
-        self._bregman: np.ndarray | None = None
+        self._bregman = bregman
 
     def pull(self, u: np.ndarray, penalty: float, out: np.ndarray) -> float:
         if self._bregman is None:
