@@ -104,7 +104,10 @@ def _shrink(data: np.ndarray, pilot: np.ndarray | None) -> tuple[np.ndarray, np.
         energy = np.einsum("stf,stf->sf", data, data) + 1e-9
         guide = data * np.maximum(1 - (frames + math.sqrt(frames / 2)) / energy, 0)[:, None]
     else:
-        guide = pilot
+        guide = pilot.copy()
+    # The frames' means would outweigh their detail, which need not vary as they do.
+    means = guide[..., 0]
+    means *= np.sqrt(2 * frames / np.maximum(np.square(means).sum(1, keepdims=True), 2 * frames))
     # Where the data do not say otherwise, neighbouring frames are alike.
     lags = np.abs(np.subtract.outer(*[np.arange(frames, dtype=np.float32)] * 2))
     basis = np.linalg.eigh(guide @ guide.swapaxes(1, 2) + 20 * np.exp(-lags / 3))[1]

@@ -8,6 +8,7 @@ from scipy import fft
 from ..filters import tracking
 from ..filters.grid import box, starts
 from ..filters.stacks import Stacks
+from ..noise.chi import ChiLaw
 from ..noise.gaussian import GaussianLaw
 from ..noise.poisson import PoissonLaw
 from ..operators.smoothing import radii, tent_mean
@@ -104,12 +105,44 @@ class Run:
         grain = np.square(np.diff(data, axis=-1)).mean() if data.shape[-1] > 1 else change
         return bool(change < 0.6 * min(2 * self.variance(data.mean()), grain))
 
+    def restore_contrast(self, estimate: np.ndarray) -> None:
+        """Give each frame what its residual still has of the anatomy that all frames share.
+
+        Shrinkage pulls bright and dark tissue together, by another amount in each frame, and so
+        would bias a fit across the frames. Photon counts only fade as a whole, and need none.
+        """
+        if self.counts:
+            return
+        anatomy = estimate.mean(0)
+        anatomy -= anatomy.mean()
+        anatomy -= self.local_mean(anatomy)
+        anatomy /= np.sqrt(self.local_mean(anatomy**2) + 1 / len(estimate))
+        level = np.tanh(0.3 * anatomy)
+        shapes = [(np.ones_like(level), np.ones_like(level))]
+        for _ in range(3):  # polynomials of the level that are orthogonal nearby
+            shape = shapes[-1][0] * level
+            for lower, dual in shapes:
+                shape -= dual * self.local_mean(shape * lower)
+            shapes.append((shape, shape / (self.local_mean(shape**2) + 1e-4)))
+        for frame, data in zip(estimate, self.data, strict=True):
+            self.block.tick()
+            for shape, dual in shapes[:0:-1]:
+                frame += dual * self.local_mean((data - frame) * shape)
+
+    def local_mean(self, values: np.ndarray) -> np.ndarray:
+        spacing = self.block.spacing
+        return tent_mean(values, radii(_BRIGHTNESS[len(spacing) - 1], spacing))
+
     def signal(self, estimate: np.ndarray) -> np.ndarray:
         """The clean frames, each with the local brightness that its own data call for."""
-        law, spacing = self.block.law, self.block.spacing
-        reach = radii(_BRIGHTNESS[len(spacing) - 1], spacing)
-        for frame, data in zip(estimate, self.block.data, strict=True):
+        law = self.block.law
+        for frame, data, raw in zip(estimate, self.data, self.block.data, strict=True):
             self.block.tick()
-            signal = law.signal(frame) if self.counts else law.unstabilise(frame)
-            frame[...] = law.rebalance(signal, data, lambda values: tent_mean(values, reach))
+            if isinstance(
+                law, ChiLaw
+            ):  # what clipping adds to empty space is not taken from tissue
+                frame[...] = law.unstabilise(frame + self.local_mean(data - frame))
+            else:
+                signal = law.signal(frame) if self.counts else law.unstabilise(frame)
+                frame[...] = law.rebalance(signal, raw, self.local_mean)
         return estimate

@@ -48,7 +48,10 @@ class Joint(Method):
 
     def _restore_series(self, block: Block) -> np.ndarray:
         run = Run(block)
-        return run.signal(self._denoised(run, moving=self.series == "moving"))
+        estimate = self._denoised(run, moving=self.series == "moving")
+        if self.series == "aligned":
+            run.restore_contrast(estimate)
+        return run.signal(estimate)
 
     def _denoised(self, run: Run, moving: bool) -> np.ndarray:
         estimate = run.denoised(moving)

@@ -47,6 +47,18 @@ def noise_in_plane(noise: NoiseModel, layout: Layout, index: Sequence[int] | Non
     return noise._cropped(tuple(plane), tuple(layout.shape[axis] for axis in axes))
 
 
+def check_maps(noise: NoiseModel, layout: Layout) -> None:
+    try:
+        corner = (slice(0, 1),) * len(layout.space)
+        noise_in_plane(noise, layout, None)._cropped(corner, layout.space_shape)
+    except ValueError:
+        shapes = {value.shape for value in vars(noise).values() if isinstance(value, np.ndarray)}
+        raise ValueError(
+            f"a noise map of shape {max(shapes)} does not fit spatial axes of shape"
+            f" {layout.space_shape}; give one that does, or estimate the noise again, with refit"
+        ) from None
+
+
 def make_block(
     data: np.ndarray,
     region: Region,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..methods.series import Joint
-from ..noise import NoiseModel, estimation
+from ..noise import estimation
 from ..operators import coils, psf
 from ..operators.frames import Region, read
 from . import blocks, parts, threads
@@ -54,7 +54,7 @@ class Job:
         if is_complex or layout.coils is not None:
             _check_receivers(channels, layout, is_complex)
         for channel in channels:
-            _check_maps(channel.noise, layout)
+            blocks.check_maps(channel.noise, layout)
         runs = tuple(_runs(channel, layout) for channel in channels)
         halos = [_halo(channel, layout, recipe.strength, is_complex) for channel in channels]
         halo = tuple(np.max(halos, 0).tolist())
@@ -124,18 +124,6 @@ class Job:
     def _bounded(self, region: Region | None) -> Region:
         parts = region or (slice(None),) * len(self.shape)
         return tuple(slice(*part.indices(n)[:2]) for part, n in zip(parts, self.shape, strict=True))
-
-
-def _check_maps(noise: NoiseModel, layout: Layout) -> None:
-    try:
-        corner = (slice(0, 1),) * len(layout.space)
-        blocks.noise_in_plane(noise, layout, None)._cropped(corner, layout.space_shape)
-    except ValueError:
-        shapes = {value.shape for value in vars(noise).values() if isinstance(value, np.ndarray)}
-        raise ValueError(
-            f"a noise map of shape {max(shapes)} does not fit spatial axes of shape"
-            f" {layout.space_shape}; give one that does, or estimate the noise again, with refit"
-        ) from None
 
 
 def _check_receivers(channels: Sequence[blocks.Channel], layout: Layout, is_complex: bool) -> None:

@@ -13,7 +13,7 @@ from ..operators.frames import Frames
 from ..operators.psf import kernel_for
 from . import receivers
 from .axes import Layout
-from .blocks import Channel, make_block, make_series_block
+from .blocks import Channel, check_maps, make_block, make_series_block
 from .inputs import for_each_channel
 
 _SURVEY_VOXELS = 2**18
@@ -75,6 +75,7 @@ def _noise_and_covariance(
 
 
 def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> Channel:
+    check_maps(channel.noise, layout)
     if channel.noise._silent and channel.psf is not None:
         channel = replace(channel, noise=_trace_of_noise(frames, layout))
     if channel.noise._silent:
