@@ -96,6 +96,8 @@ def split_bregman(
         dual = math.sqrt(change * fit.curvature / u.size) * stiffness
         if iteration and max(primal / 2, dual) < tol:
             break
+        if prior.penalty:
+            continue
         # Steady growth is the best schedule for a strongly convex fit (Chambolle and Pock, 2011).
         # It pauses, or turns, where the residuals show that the data are softer than assumed.
         if primal > 0.6 * dual:
