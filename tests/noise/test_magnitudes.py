@@ -96,3 +96,8 @@ def test_the_floor_goes_unless_it_is_to_be_kept(head, rng):
     kept = denoise(noisy, Chi(keep_floor=True))[corner]
     assert kept.mean() == pytest.approx(noisy[corner].mean(), rel=0.02)
     assert kept.std() < 0.2 * noisy[corner].std()
+
+
+def test_a_map_of_another_shape_is_refused(head):
+    with pytest.raises(ValueError, match=r"sigma map has shape \(5, 5\).*\(12, 96, 96\)"):
+        denoise(head, Chi(sigma=np.ones((5, 5)), coils=1))

@@ -24,6 +24,7 @@ def test_one_frame_gives_its_distance_from_an_average_of_fifty(data_dir, scene):
     noise, found = frame - clean, estimate_noise(frame)
     assert found.name == "poisson"
     assert found.variance(clean).mean() == pytest.approx(noise.var(), rel=0.15)
+    noise /= np.sqrt(found.variance(clean) + 1)
     along = np.mean(noise[:, 1:] * noise[:, :-1]) / noise.var()
     assert neighbours(found.correlation)[1] == pytest.approx(along, abs=0.08)
 

@@ -145,7 +145,9 @@ class Chi(NoiseModel):
             sigma = 0.0 if sigma is None else sigma
             return replace(self, sigma=sigma, coils=coils or 1.0, correlation=survey.correlation)
         darkest, tissue = magnitude.Darkest.of(survey), survey
-        if empty := darkest.is_empty(survey):
+        # What would be the floor of far more coils than stated is dark tissue.
+        empty = darkest.coils < 2 * (coils or np.inf) and darkest.is_empty(survey)
+        if empty:
             if coils is None and sigma is not None and not np.ndim(sigma):
                 coils = float(np.clip(darkest.power / (2 * sigma**2), 0.5, 256))
             coils = coils or magnitude.rounded(darkest.coils, darkest.count)
@@ -157,10 +159,11 @@ class Chi(NoiseModel):
         notes = self.notes
         if sigma is None:
             # Coils that share noise leave tissue quieter than the background suggests.
-            quiet = coils > 1.3 and 0 < magnitude.excess(tissue, even, coils) < 0.9
+            free = darkest.coils
+            quiet = free > 1.3 and 0 < magnitude.excess(tissue, darkest.sigma(free), free) < 0.9
             sigma = sigma_map.of_image(tissue, survey, coils, wary=empty and quiet)
-            mapped, sigma = sigma is not None, even if sigma is None else sigma
-            notes += ((_BOTH if mapped else _BACKGROUND) if empty else _TISSUE,)
+            notes += (_TISSUE if not empty else _BACKGROUND if sigma is None else _BOTH,)
+            sigma = even if sigma is None else sigma
         if self.coils is None and not empty:
             notes += (_UNKNOWN_COILS,)
         return replace(self, sigma=sigma, coils=coils, correlation=tissue.correlation, notes=notes)
@@ -176,19 +179,12 @@ class Chi(NoiseModel):
     def _misfit(self, survey: Survey) -> float:
         sigma, coils = self._known("sigma", "coils")
         tissue = survey.assuming(self.correlation or 0.0)
+        empty, bright, price = survey.curve, tissue.curve, 6.0
         if np.ndim(sigma):
-            curves, sigma, price = (
-                [sigma_map.curve_in_sigmas(s, sigma) for s in dict.fromkeys([survey, tissue])],
-                1.0,
-                20.0,
-            )
-        else:
-            curves, price = [survey.curve, tissue.curve], 6.0
+            empty, bright = (sigma_map.curve_in_sigmas(each, sigma) for each in (survey, tissue))
+            sigma, price = 1.0, 20.0
         dark = 1.25 * magnitude.floor_of(coils) * sigma
-        empty, bright = (
-            curves[0].where(curves[0].mean <= dark),
-            curves[-1].where(curves[-1].mean > dark),
-        )
+        empty, bright = empty.where(empty.mean <= dark), bright.where(bright.mean > dark)
         if np.any(self.correlation):  # scanners filter tissue and background in unknown ways
             empty, bright = empty.doubting(0.1), bright.doubting(0.2)
         misfit = empty.misfit(magnitude.variance_at(empty.mean, sigma, coils))

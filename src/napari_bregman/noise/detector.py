@@ -15,7 +15,7 @@ from .survey import Survey
 from .survey.curve import Curve
 
 _SPIKE = 4.3  # stabilised deviations above the neighbours
-_SHARPNESS = 3  # how much more a spike rises in its last step than in the one before
+_SHARPNESS = 4  # how much more a spike rises in its last step than in the one before
 _RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
@@ -109,7 +109,7 @@ class Detector(NoiseModel):
         result = as_volume(data.copy())
         cross = _RING[~_RING.all(1)]
         near, far = ring(result, cross), ring(result, 2 * cross)
-        spikes = stable[z, y, x] - ring(stable, _RING) > _SPIKE
+        spikes = stable[z, y, x] - (ring(stable, _RING) + ring(stable, cross)) / 2 > _SPIKE
         spikes &= result[z, y, x] - near > _SHARPNESS * (near - far)
         result[z[spikes], y[spikes], x[spikes]] = near[spikes]
         return result.reshape(data.shape)

@@ -11,13 +11,16 @@ from .survey import Survey
 
 def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
     """The model with every open field estimated. None leaves the family open too."""
+    if noise is not None:
+        noise._check_maps(frames.shape)
     if noise is not None and (noise._silent or not noise._open):
         check(noise, frames)
         return noise
-    survey = Survey(frames, None if noise is None else noise.correlation)
     if noise is None:
+        survey = Survey(frames)
         model = _likeliest(survey)
     else:
+        survey = Survey(frames, noise.correlation, noise._calibrated)
         model = noise._estimated(survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
+from ..operators.frames import Patch
 from ..settings import Settings, setting
 from .correlation import coloured, neighbours, validate
 from .law import Law
@@ -113,14 +114,33 @@ class NoiseModel(Settings, ABC):
         """`data` without the faults that the model names, such as hot pixels."""
         return data
 
+    def _calibrated(self, patch: Patch, shape: tuple[int, ...]) -> Patch:
+        """A piece of a frame of this shape, without what the model already knows of its pixels."""
+        return patch
+
     def _cropped(self, region: tuple[slice, ...], shape: tuple[int, ...]) -> Self:
         """The model for a region of the spatial axes, whose full size is `shape`."""
+        self._check_maps(shape)
         maps: dict[str, Any] = {
             item.name: np.broadcast_to(value, shape)[region].squeeze()
             for item in fields(self)
             if isinstance(value := getattr(self, item.name), np.ndarray)
         }
         return replace(self, **maps) if maps else self
+
+    def _check_maps(self, shape: tuple[int, ...]) -> None:
+        for item in fields(self):
+            sides = (
+                np.shape(value) if isinstance(value := getattr(self, item.name), np.ndarray) else ()
+            )
+            fit = all(
+                side in (1, size) for side, size in zip(sides[::-1], shape[::-1], strict=False)
+            )
+            if len(sides) > len(shape) or not fit:
+                raise ValueError(
+                    f"the {item.name} map has shape {sides}, but the image's spatial axes have "
+                    f"{tuple(shape)}; give a map of that shape, or one number"
+                )
 
     def _normal(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return coloured(rng.standard_normal(shape), self.correlation)

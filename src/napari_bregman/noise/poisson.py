@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..operators.frames import read
+from ..operators.frames import Patch, read
 from ..operators.smoothing import as_volume
 from ..operators.table import Table
 from ..settings import setting
@@ -137,6 +137,19 @@ class Poisson(Detector):
             data = near + (data - near) * np.minimum(1.2 * (shot + dark) / own, 1)
         return super()._mend(data)
 
+    @cached_property
+    def _pattern(self) -> np.ndarray:
+        """Each pixel's own offset, and NaN for those too noisy to learn the gain from."""
+        offset, read = (np.asarray(0 if x is None else x) for x in (self.offset, self.read_noise))
+        loud = read > max(3 * np.median(read), np.quantile(read, 0.98))
+        return np.where(loud, np.nan, offset - offset.mean())
+
+    def _calibrated(self, patch: Patch, shape: tuple[int, ...]) -> Patch:
+        if not self._pattern.ndim:
+            return patch
+        data = patch.data - np.broadcast_to(self._pattern, shape)[patch.region]
+        return replace(patch, data=data)
+
     def _noiseless(self, survey: Survey) -> Self:
         offset = survey.values.low if self.offset is None else self.offset
         read_noise = 0.0 if self.read_noise is None else self.read_noise
@@ -155,7 +168,7 @@ class Poisson(Detector):
                 read_noise, notes = 0.0, (*notes, _COMBINED)
             offset = (float(np.median(read_noise)) ** 2 - intercept) / gain
         if read_noise is None:
-            dark = intercept + gain * float(np.mean(offset)) - float(np.var(offset))
+            dark = intercept + gain * float(np.mean(offset))
             read_noise = math.sqrt(max(dark, 0))
         return replace(self, gain=gain, offset=offset, read_noise=read_noise, notes=notes)
 
@@ -182,9 +195,9 @@ class Poisson(Detector):
             intercept = -gain * low
         if self.offset is None:
             return gain, intercept
-        offset, dark = float(np.mean(self.offset)), float(np.var(self.offset))
+        offset, dark = float(np.mean(self.offset)), 0.0
         if self.read_noise is not None:
-            dark += float(np.median(self.read_noise)) ** 2
+            dark = float(np.median(self.read_noise)) ** 2
         elif intercept + gain * offset >= 0 and np.ptp(curve.mean) ** 2 > flat:
             return gain, intercept
         gain = curve.slope(offset, dark)

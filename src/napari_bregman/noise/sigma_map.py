@@ -25,7 +25,7 @@ def of_noise(survey: Survey, coils: float) -> np.ndarray | float:
     variance = (survey.voxels(np.arange(len(blocks))) ** 2).mean(1) / (2 * coils * survey.unit**2)
     grid, weight = _Grid(survey, blocks, np.arange(len(blocks))), np.ones(len(blocks))
     found = grid.map(np.sqrt(grid.smoothed(variance, weight)), weight, _LEAST_RANGE_OF_NOISE)
-    return survey.unit * (math.sqrt(variance.mean()) if found is None else found)
+    return survey.unit * math.sqrt(variance.mean()) if found is None else found
 
 
 def of_image(survey: Survey, background: Survey, coils: float, wary: bool) -> np.ndarray | None:
@@ -67,8 +67,7 @@ def of_image(survey: Survey, background: Survey, coils: float, wary: bool) -> np
             least = least + 0.2 if clear else math.inf
     elif not clear:
         return None
-    result = grid.map(cells, weight, least)
-    return None if result is None else result * survey.unit
+    return grid.map(cells, weight, least)
 
 
 def _is_empty(blocks: Blocks, level: np.ndarray, power: np.ndarray, coils: float) -> np.ndarray:
@@ -97,7 +96,7 @@ class _Grid:
     """Smoothing of values that belong to blocks, as widely as their number demands."""
 
     def __init__(self, survey: Survey, blocks: Blocks, rows: np.ndarray) -> None:
-        self._shape, centres = survey.frames.shape, blocks.centre[rows]
+        self._shape, self._unit, centres = survey.frames.shape, survey.unit, blocks.centre[rows]
         shape, overlap = (1, 1, *self._shape)[-3:], blocks.overlap * len(rows) / len(blocks)
         self._sides = tuple(
             min(-(-size // least), _CELLS) for size, least in zip(shape, (1, 4, 4), strict=True)
@@ -134,25 +133,26 @@ class _Grid:
         return bool(high / low > least_range + 3 * self.chance(weight))
 
     def map(self, cells: np.ndarray, weight: np.ndarray, least_range: float) -> np.ndarray | None:
-        """The cells at every voxel of a frame, or None if they differ too little."""
+        """In image units at every voxel of a frame, or None if the cells differ too little."""
         if math.prod(self._shape) > _MOST_VOXELS or not self.varies(cells, weight, least_range):
             return None
         low, high = self._range(cells, weight)
-        result = cells.clip(low / 1.5, high * 1.5)
-        for axis, size in enumerate((1, 1, *self._shape)[-3:]):
-            count = result.shape[axis]
-            place = np.clip((np.arange(size) + 0.5) * count / size - 0.5, 0, count - 1)
-            below = place.astype(int)
-            share = np.expand_dims(place - below, tuple(range(1, 3 - axis)))
-            above = result.take(np.minimum(below + 1, count - 1), axis)
-            result = result.take(below, axis) * (1 - share) + above * share
-        return result.reshape(self._shape)
+        sizes = (1, 1, *self._shape)[-3:]
+        z, y, x = map(_interpolation, self._sides, sizes)
+        cells = self._unit * cells.clip(low / 1.5, high * 1.5)
+        lines = np.einsum("by,ayx->abx", y, np.einsum("az,zyx->ayx", z, cells))
+        return np.einsum("cx,abx->abc", x, lines).reshape(self._shape)
 
     def smoothed(self, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """A second pass on the ratios gives back the slopes and peaks that the first flattens."""
         total = self._blurred(weight)
         first = self._blurred(weight * values) / total + TINY
         return first * self._blurred(weight * values / self.at_blocks(first)) / total + TINY
+
+
+def _interpolation(cells: int, voxels: int) -> np.ndarray:
+    place = np.clip((np.arange(voxels) + 0.5) * cells / voxels - 0.5, 0, cells - 1)
+    return np.maximum(1 - np.abs(place[:, None] - np.arange(cells)), 0)
 
 
 def _window(size: int, width: float) -> np.ndarray:

@@ -79,7 +79,9 @@ class _Speckle(NoiseModel):
 
     def _estimated(self, survey: Survey) -> Self:
         survey = survey.assuming(survey.coarse_grain)
-        compressed = _is_compressed(survey) if self.compression is None else self.compression > 0
+        compressed = bool(self.compression)
+        if self.compression is None:
+            compressed = _is_compressed(survey, wary=self._stated)
         model = replace(self, correlation=survey.correlation)._fitted(survey, compressed)
         return replace(model, compression=model.compression or 0.0)
 
@@ -170,14 +172,17 @@ def _squares(survey: Survey) -> np.ndarray:
     return survey.curve.mean**2 + survey.curve.spread**2
 
 
-def _is_compressed(survey: Survey) -> bool:
-    """Linear speckle grows with the signal and leans to the bright side; its logarithm not."""
+def _is_compressed(survey: Survey, wary: bool) -> bool:
+    """Linear speckle grows with the signal and leans to the bright side; its logarithm not.
+
+    If `wary`, growth counts only for noise that is as grainy as a scanner's.
+    """
     if survey.silent:
         return False
     curve, squares = survey.curve, _squares(survey)
     if survey.skewness < -0.25 and len(survey.blocks) > 50:
         return True
-    if survey.values.signed:
+    if survey.values.signed or (wary and not np.any(survey.correlation)):
         return False
     # Scanners bend the logarithm, so allow some growth.
     slow = min(curve.misfit(curve.factor(shape) * shape) for shape in (1.0, squares**0.25))

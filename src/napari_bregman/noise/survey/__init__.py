@@ -1,11 +1,12 @@
 """Measurements of an image's noise that assume no family. Models fit themselves to these."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from ...operators.frames import Frames
+from ...operators.frames import Frames, Patch
 from ...operators.smoothing import as_volume
 from ..correlation import Correlation, spectrum
 from ..masks import is_sprinkled, zero_regions
@@ -27,9 +28,14 @@ class Survey:
     its offset or type can change which of them are chosen. All else is in image units.
     """
 
-    def __init__(self, frames: Frames, correlation: Correlation | None = None) -> None:
-        self.frames, self.stated_correlation = frames, correlation
-        self._patches = sample.pieces(frames)
+    def __init__(
+        self,
+        frames: Frames,
+        correlation: Correlation | None = None,
+        calibrated: Callable[[Patch, tuple[int, ...]], Patch] = lambda patch, shape: patch,
+    ) -> None:
+        self.frames, self.stated_correlation, self._calibrated = frames, correlation, calibrated
+        self._patches = [calibrated(patch, frames.shape) for patch in sample.pieces(frames)]
         self.values = Values.of([patch.data for patch in self._patches])
         self.unit = self.values.high - self.values.low or 1.0
         self._variants: dict[Correlation, Survey] = {}
@@ -49,12 +55,12 @@ class Survey:
     @cached_property
     def _blanks(self) -> list[float]:
         """The values that, where they fill a region, are padding or a mask."""
-        levels = {self.values.low, 0.0} if self.values.low <= 0 else {self.values.low}
-        return [
-            level
-            for level in levels
-            if not is_sprinkled([patch.data == level for patch in self._patches])
-        ]
+        found = []
+        for level in {self.values.low, max(self.values.low, 0.0)}:
+            blanks = [patch.data == level for patch in self._patches]
+            if sum(map(np.count_nonzero, blanks)) > 8 and not is_sprinkled(blanks):
+                found.append(level)
+        return found
 
     def _usable(self, data: np.ndarray) -> np.ndarray:
         """As a volume in the blocks' units, with NaN where it holds no measurement."""
@@ -132,7 +138,8 @@ class Survey:
         plain = self.blocks, self.ranking
         if len(self.frames) < _SHORTEST_SERIES or self.frames.share_noise:
             return plain
-        runs = sample.runs(self.frames)
+        shape = self.frames.shape
+        runs = [[self._calibrated(p, shape) for p in run] for run in sample.runs(self.frames)]
         stacks = [np.concatenate([self._usable(patch.data) for patch in run]) for run in runs]
         corners = [sample.corner(run[0]) for run in runs]
         blocks = scene_free(stacks, corners, self.blocks)

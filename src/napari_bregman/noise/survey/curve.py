@@ -1,8 +1,10 @@
 """The noise variance against the mean, and robust fits to it (after Foi et al., 2008)."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+_SETTLED = 2e-3
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Curve:
     slack: np.ndarray
 
     def where(self, wanted: np.ndarray) -> "Curve":
-        return Curve(*(column[wanted] for column in astuple(self)))
+        return Curve(*(column[wanted] for column in vars(self).values()))
 
     def doubting(self, error: np.ndarray | float) -> "Curve":
         """With a further error at each point."""
@@ -59,7 +61,9 @@ class Curve:
             distance = self.mean - middle
             slope = (weight * distance) @ self.variance / ((weight * distance) @ distance)
             height = np.average(self.variance, weights=weight)
-            fitted = height + slope * distance
+            last, fitted = fitted, height + slope * distance
+            if np.all(np.abs(fitted - last) < _SETTLED * self.variance):
+                break
         return (float(slope), float(height - slope * middle)) if slope > 0 else flat
 
     def intercept(self, slope: float) -> float:
@@ -79,7 +83,9 @@ class Curve:
         for _ in range(10):
             fitted = fixed + best * free
             weight = free * self._weights(fitted) / np.maximum(fitted, self.variance / 2) ** 2
-            best = weight @ (self.variance - fixed) / (weight @ free)
+            last, best = best, weight @ (self.variance - fixed) / (weight @ free)
+            if np.all(abs(best - last) * np.abs(free) < _SETTLED * self.variance):
+                break
         return float(best)
 
     def _miss(self, variance: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
