@@ -92,7 +92,7 @@ def diffusion(folder, small):
 
     rng = np.random.default_rng(1)
     anatomy = head(folder)[60 : 84 if small else 124 : 2, ::2, ::2].clip(0, 1)
-    anatomy = anatomy[:, :54, :46] if small else anatomy
+    anatomy = anatomy[:, 20:90, :46] if small else anatomy
     clean, directions = diffusion_scan(anatomy, rng)
     noisy = Chi(sigma=0.06, coils=4).sample(clean, rng)
     denoise(noisy[:, :8, :20, :20], Chi(sigma=0.06, coils=4), axes="TZYX")  # loads the kernels
@@ -100,12 +100,13 @@ def diffusion(folder, small):
     rival, rival_time = timed(mppca, np.moveaxis(noisy, 0, -1))
     rival = without_floor(np.moveaxis(rival, -1, 0), 0.06, 4)
     tissue = anatomy > 0.4
-    truth = mean_diffusivity(clean, directions)[tissue].mean()
+    truth = mean_diffusivity(clean, directions)[tissue]
     for name, result, (wall, cpu) in (("mppca", rival, rival_time), ("ours", ours, our_time)):
-        bias = mean_diffusivity(result, directions)[tissue].mean() / truth - 1
+        error = (mean_diffusivity(result, directions)[tissue] - truth) / truth.mean()
         print(
             f"{name}, {noisy.shape}: {psnr(result, clean):.2f} dB,"
-            f" {psnr(result, clean, tissue):.2f} in tissue, diffusivity {bias:+.2%},"
+            f" {psnr(result, clean, tissue):.2f} in tissue, diffusivity {error.mean():+.2%}"
+            f" on average and off by {np.abs(error).mean():.2%} in a voxel,"
             f" {wall:.1f} s, {cpu:.1f} s of CPU"
         )
     print(f"ours is {rival_time[0] / our_time[0]:.1f} times faster")

@@ -32,6 +32,11 @@ def test_the_coils_covariance_is_found(clean, rng):
     np.testing.assert_allclose(channel.covariance, [COVARIANCE, 0 * COVARIANCE], atol=0.08)
 
 
+def test_magnitudes_show_the_size_of_the_covariance(clean, rng):
+    [channel] = plan(np.abs(by_coil(clean, rng)), axes="KYX", method="tv").channels
+    assert np.abs(np.hypot(*channel.covariance) - COVARIANCE).mean() < 0.04
+
+
 def test_complex_coils_beat_their_root_sum_of_squares(clean, rng, gain):
     data = by_coil(clean, rng, 1.5)
     effective = COILS**2 / np.sum(COVARIANCE**2)

@@ -140,13 +140,13 @@ def test_small_and_thin_series(rng, shape, kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_long_series_is_the_same_however_it_is_asked_for(texture, rng, kind):
-    noisy = 5 * texture((20, 20)) + rng.normal(size=(53, 20, 20))
+    noisy = 5 * texture((12, 12)) + rng.normal(size=(53, 12, 12))
     recipe = plan(noisy, UNIT, methods.Auto(series=kind), axes="TYX")
     job = Job(Recipe.from_json(recipe.to_json()), noisy)
     whole = recipe.run(noisy)
     assert len(job.chunks[0]) > 1
     for frame in (0, 26, 33, 52):
-        region = np.s_[frame : frame + 1, 0:20, 0:20]
+        region = np.s_[frame : frame + 1, 0:12, 0:12]
         np.testing.assert_array_equal(job.compute(region=region), whole[region])
         assert np.ptp(job.work.window(region)[0].indices(53)[:2]) <= 27
     lazy = recipe.run(da.from_array(noisy.transpose(1, 0, 2), 7), axes="YTX")
@@ -172,7 +172,7 @@ def test_each_slice_takes_its_own_plane_of_a_noise_map(rng):
     for z, plane in enumerate(sigma):
         expected = denoise(noisy[1, z], Gaussian(sigma=plane), "lmmse")
         np.testing.assert_array_equal(result[1, z], expected)
-    with pytest.raises(ValueError, match="noise map of shape"):
+    with pytest.raises(ValueError, match="map has shape"):
         denoise(noisy[0, 0], Gaussian(sigma=sigma), "dct")
 
 

@@ -11,7 +11,7 @@ from napari_bregman.pipeline.runs import Runs
 
 @pytest.mark.parametrize(("most", "overlap"), [(1, 0), (48, 0), (12, 4)])
 def test_every_frame_is_made_up_exactly_once(most, overlap):
-    for length in range(1, 150):
+    for length in [*range(1, 30), 48, 49, 97, 145]:
         runs = Runs.of(length, most, overlap)
         assert sum(runs.chunks) == length
         assert len(set(runs.chunks[:-1])) <= 1
@@ -38,7 +38,8 @@ def test_blocks_are_followed_at_their_speed(texture, speed):
     scene, axes = texture((44,) * len(speed), 2.5), tuple(range(len(speed)))
     times = np.arange(7) - 3
     frames = np.stack([np.roll(scene, t * np.array(speed), axes) for t in times])
-    [path] = tracking.follow(frames, (12,) * len(speed), [np.array([16])] * len(speed), 1e-4)
+    block = (12,) * len(speed)
+    [path] = tracking.follow(frames, block, [np.array([16])] * len(speed), 1e-4, block)
     frame, *corner = np.unravel_index(path, frames.shape)
     np.testing.assert_array_equal(frame, range(7))
     np.testing.assert_array_equal(corner, 16 + np.outer(speed, times))

@@ -13,11 +13,16 @@ def standing(shape: tuple[int, ...], places: list[np.ndarray]) -> np.ndarray:
 
 
 def follow(
-    guide: np.ndarray, block: tuple[int, ...], places: list[np.ndarray], price: float
+    guide: np.ndarray,
+    block: tuple[int, ...],
+    places: list[np.ndarray],
+    price: float,
+    travel: tuple[int, ...],
 ) -> np.ndarray:
     """The paths of the blocks that lie at `places` in the middle frame of a smooth `guide`.
 
-    A block changes its speed only if that lowers its mean squared mismatch by `price`.
+    A block changes its speed only if that lowers its mean squared mismatch by `price`. It goes
+    at most `travel` voxels along each axis, which bounds the halo that a tile needs.
     """
     spare = (1,) * (3 - len(block))
     corners = np.stack(np.meshgrid(*[[0]] * len(spare), *places, indexing="ij"), -1).reshape(-1, 3)
@@ -32,6 +37,7 @@ def follow(
         voxels.astype(np.uintp),
         shape,
         tuple(np.subtract(shape, (*spare, *block)).tolist()),
+        (*spare, *travel),
         np.float32(price * voxels.size),
         _MOVES,
         paths,
@@ -56,6 +62,7 @@ def _follow(
     voxels: np.ndarray,
     shape: tuple[int, int, int],
     last: tuple[int, int, int],
+    travel: tuple[int, int, int],
     price: float,
     moves: np.ndarray,
     paths: np.ndarray,
@@ -66,22 +73,30 @@ def _follow(
         z0, y0, x0 = corners[b, 0], corners[b, 1], corners[b, 2]
         home = ((middle * depth + z0) * height + y0) * width + x0
         paths[b, middle] = home
+        low = max(z0 - travel[0], 0), max(y0 - travel[1], 0), max(x0 - travel[2], 0)
+        high = (
+            min(z0 + travel[0], last[0]),
+            min(y0 + travel[1], last[1]),
+            min(x0 + travel[2], last[2]),
+        )
         z, y, x, vz, vy, vx = z0, y0, x0, 0.0, 0.0, 0.0
         for turn in range(1, count):  # to the last frame, then from the middle to the first
             frame = middle + turn if middle + turn < count else count - 1 - turn
             if frame == middle - 1:
                 z, y, x = z0, y0, x0
             away = frame - middle
-            before = away - (1 if away > 0 else -1)
-            z = min(max(int(z + vz * (away - before) + 1024.5) - 1024, 0), last[0])
-            y = min(max(int(y + vy * (away - before) + 1024.5) - 1024, 0), last[1])
-            x = min(max(int(x + vx * (away - before) + 1024.5) - 1024, 0), last[2])
+            step = 1 if away > 0 else -1
+            z = min(max(z + int(np.rint(vz * step)), low[0]), high[0])
+            y = min(max(y + int(np.rint(vy * step)), low[1]), high[1])
+            x = min(max(x + int(np.rint(vx * step)), low[2]), high[2])
             least, toll = np.float32(np.inf), np.float32(price)
             for attempt in range(8):
                 best = 0
                 for m in range(min(attempt, 1), len(moves)):
                     k, j, i = z + moves[m, 0], y + moves[m, 1], x + moves[m, 2]
-                    if min(k, j, i) < 0 or k > last[0] or j > last[1] or i > last[2]:
+                    if not (
+                        low[0] <= k <= high[0] and low[1] <= j <= high[1] and low[2] <= i <= high[2]
+                    ):
                         continue
                     there = np.uintp(((frame * depth + k) * height + j) * width + i)
                     total = squares = np.float32(0)

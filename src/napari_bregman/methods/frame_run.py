@@ -25,6 +25,11 @@ _GUIDE = (6, 2, 1)  # the smoothing of the frames that blocks are followed in
 _BRIGHTNESS = (128, 32, 10)  # the reach of the local means that each frame keeps
 
 
+def travel(spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """How far a block is followed from the middle of a run."""
+    return tuple(max(voxels, 2) for voxels in radii((32, 24, 10)[len(spacing) - 1], spacing))
+
+
 class Run:
     """Frames as they are filtered: photon counts as such, since few are hard to stabilise."""
 
@@ -78,7 +83,8 @@ class Run:
             if guide is None:
                 paths = tracking.standing(shape, places)
             else:
-                paths = tracking.follow(guide, sides, places, 0.01 if pilot is None else 0.002)
+                price = 0.01 if pilot is None else 0.002
+                paths = tracking.follow(guide, sides, places, price, travel(block.spacing))
             stacks.add(paths, sides, block.law.spectrum(sides))
         if moving:  # for the gaps that open between paths
             paths = tracking.standing(shape, self.places(sides, 1))

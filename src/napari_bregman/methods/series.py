@@ -8,10 +8,9 @@ import numpy as np
 from ..noise.gaussian import GaussianLaw
 from ..operators.smoothing import radii
 from ..settings import setting
-from .frame_run import Run
+from .frame_run import Run, travel
 from .method import Block, Method, Survey
 
-_TRAVEL = (16, 16, 6)  # how far from its start a block still depends on the image
 _TRIALS = 2  # runs of the survey on which each kind of series is tried
 _MARGIN = 0.002  # noise variances that following or separating frames must gain in a trial
 
@@ -42,9 +41,10 @@ class Joint(Method):
         return {"aligned": (48, 0), "moving": (12, 4)}.get(self.series or "", (1, 0))
 
     def _series_halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        ndim = len(spacing)
-        reach = (96, 32, 10)[ndim - 1] + (_TRAVEL[ndim - 1] if self.series == "moving" else 0)
-        return tuple(max(voxels, 4) for voxels in radii(reach, spacing))
+        reach = np.array(radii((96, 32, 10)[len(spacing) - 1], tuple(s**0.75 for s in spacing)))
+        if self.series == "moving":
+            reach += travel(spacing)
+        return tuple(reach.tolist())
 
     def _restore_series(self, block: Block) -> np.ndarray:
         run = Run(block)

@@ -6,7 +6,10 @@ the coils' noise, with a mean diagonal of 1.
 
 import itertools
 import math
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -42,13 +45,16 @@ def combine_magnitudes(
     That variance is ``4 signal**2 s'Cs + 4 |C|**2``, for unit sensitivities s and covariance C.
     """
     real, count = covariance.real.astype(np.float32), len(covariance)
-    squares = _power(data).sum(0)
-    weighted = (data * np.einsum("kl,l...->k...", real, data)).sum((0, 1))
-    near = _cell(spacing)
+    squares = _sum_of_squares(data)
+    weighted = np.einsum("kt...,kt...->...", data, np.einsum("kl,l...->k...", real, data))
+    near = reach(spacing)
     variance = (tent_mean(weighted, near) + _TINY) / (tent_mean(squares.sum(0), near) + _TINY)
     deviations = np.sqrt(np.diag(real))
     moments = np.outer(deviations, deviations) * (math.pi / 4 + (1 - math.pi / 4) * np.eye(count))
-    in_the_dark = (real * moments).sum() / count
+    # An average covariance understates s'Cs where the coils' phases vary, so go no lower than this.
+    least = _power(covariance).sum() / count
+    variance = np.maximum(variance, np.float32(least))
+    in_the_dark = max((real * moments).sum() / count, least)
     coils = float(np.clip(_power(covariance).sum() / in_the_dark**2, 0.5, 256))
     shifted = squares - 2 * count + 2 * coils * variance
     return Combined(np.sqrt(np.maximum(shifted, _TINY)), np.sqrt(variance), coils)
@@ -61,35 +67,63 @@ def combine_complex(
 
     Its noise is Rician, however many coils there are.
     """
-    shape, cell = data.shape[2:], _cell(spacing)
-    before = [at % side for at, side in zip(origin, cell, strict=True)]
-    width = [(b, -(b + n) % side) for b, n, side in zip(before, shape, cell, strict=True)]
-    inside = tuple(slice(b, b + n) for b, n in zip(before, shape, strict=True))
-    colouring = np.linalg.cholesky(covariance).astype(np.complex64)
-    white = _in_cells(np.pad(data, [(0, 0), (0, 0), *width]), cell) @ np.linalg.inv(colouring).T
+    cell = _cell(spacing)
+    # One that was measured on magnitudes need not be positive definite.
+    variances, directions = np.linalg.eigh(covariance)
+    colouring = (directions * np.sqrt(np.maximum(variances, 1e-4))).astype(np.complex64)
+    whitening = np.linalg.inv(colouring)
+
+    def rows() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each row of cells whitened, with its colours. Many coils leave no room for more."""
+        for values, black in _rows_of_cells(data, cell, origin):
+            yield values @ whitening.T, black
 
     # Sensitivities that were fitted to a voxel's own noise would leave a floor. So each colour of
     # a chessboard is filtered with those of the other.
-    black = sum(
-        np.ix_(
-            *(np.arange(-b, n + a) + at for (b, a), n, at in zip(width, shape, origin, strict=True))
-        )
-    )
-    black = _in_cells((np.asarray(black) % 2 == 0)[None, None], cell)
-    amplitude = np.zeros(white.shape[:-1], np.float32)
-    sigma = np.zeros(white.shape[:-2], np.float32)
-    for colour in (black, ~black):
-        sensitivity = _interpolated(_sensitivities(white * colour), cell)
-        matched = np.abs(np.einsum("...k,...tk->...t", sensitivity.conj(), white))
-        amplitude += matched * ~colour[..., 0]
-        sigma += np.sqrt(_power(sensitivity @ colouring.T).sum(-1)) / 2
-    sigma = _from_cells(sigma[..., None], cell)[0][inside]
-    frames = _from_cells(amplitude, cell)[:, *inside] * sigma
-    return _with_all_energy(frames, sigma, data, covariance, cell)
+    corners = {
+        colour: _sensitivities(white * (black == colour) for white, black in rows())
+        for colour in (False, True)
+    }
+    amplitudes, gains = [], []
+    for row, (white, black) in enumerate(rows()):
+        amplitude = gain = np.zeros((), np.float32)
+        for colour, vectors in corners.items():
+            sensitivity = _interpolated(vectors[row : row + 2], cell)
+            matched = np.abs(np.einsum("...k,...tk->...t", sensitivity.conj(), white))
+            amplitude = amplitude + matched * (black[..., 0] != colour)
+            gain = gain + np.sqrt(_power(sensitivity @ colouring.T).sum(-1, keepdims=True)) / 2
+        amplitudes.append(amplitude)
+        gains.append(gain)
+    along = zip(origin, cell, data.shape[2:], strict=True)
+    inside = tuple(slice(at % side, at % side + size) for at, side, size in along)
+    frames, sigma = (_from_cells(np.concatenate(a), cell)[:, *inside] for a in (amplitudes, gains))
+    return _with_all_energy(frames * sigma, sigma[0], data, covariance, cell)
+
+
+def _rows_of_cells(
+    data: np.ndarray, cell: tuple[int, ...], origin: tuple[int, ...]
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The data, and which voxels are black, on a grid counted from the image's corner."""
+    along = list(zip(origin, data.shape[2:], cell, strict=True))
+    width = [(at % side, -(at + size) % side) for at, size, side in along]
+    indices = [
+        np.arange(at - at % side, at + size + -(at + size) % side) for at, size, side in along
+    ]
+    for start in range(-width[0][0], data.shape[2], cell[0]):
+        values = data[:, :, max(start, 0) : start + cell[0]]
+        spare = max(-start, 0), max(start + cell[0] - data.shape[2], 0)
+        places = np.ix_(origin[0] + start + np.arange(cell[0]), *indices[1:])
+        black = np.asarray(sum(places)) % 2 == 0
+        values = np.pad(values, [(0, 0), (0, 0), spare, *width[1:]])
+        yield _in_cells(values, cell), _in_cells(black[None, None], cell)
 
 
 def _power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2 if np.iscomplexobj(values) else values**2
+
+
+def _sum_of_squares(data: np.ndarray) -> np.ndarray:
+    return np.asarray(sum(map(_power, data)))
 
 
 def _in_cells(data: np.ndarray, cell: tuple[int, ...]) -> np.ndarray:
@@ -108,14 +142,31 @@ def _from_cells(cells: np.ndarray, cell: tuple[int, ...]) -> np.ndarray:
     return split.transpose(order).reshape(-1, *np.multiply(cells.shape[:ndim], cell))
 
 
-def _sensitivities(white: np.ndarray) -> np.ndarray:
+def _sensitivities(rows: Iterable[np.ndarray]) -> np.ndarray:
     """At each corner of the cells, the leading eigenvector of the covariance nearby."""
+    recent: deque[Any] = deque([0, 0, 0], 4)
+    found = []
+    for matrix in itertools.chain(map(_row_covariance, rows), [0, 0]):
+        recent.append(matrix)
+        found.append(_leading(_round_a_corner(*recent)))
+    return np.concatenate(found[1:])
+
+
+def _row_covariance(white: np.ndarray) -> np.ndarray:
     samples = white.reshape(*white.shape[:-3], -1, white.shape[-1])
     matrix = samples.swapaxes(-1, -2) @ samples.conj()
-    for axis in range(matrix.ndim - 2):
-        cells = np.moveaxis(matrix, axis, 0)
-        cells = np.pad(cells, [(2, 2)] + [(0, 0)] * (cells.ndim - 1))
-        matrix = np.moveaxis(cells[:-3] + cells[3:] + 2 * (cells[1:-2] + cells[2:-1]), 0, axis)
+    for axis in range(1, matrix.ndim - 2):
+        cells = np.pad(np.moveaxis(matrix, axis, 0), [(2, 2)] + [(0, 0)] * (matrix.ndim - 1))
+        near = _round_a_corner(cells[:-3], cells[1:-2], cells[2:-1], cells[3:])
+        matrix = np.moveaxis(near, 0, axis)
+    return matrix
+
+
+def _round_a_corner(*cells: np.ndarray) -> np.ndarray:
+    return cells[0] + cells[3] + 2 * (cells[1] + cells[2])
+
+
+def _leading(matrix: np.ndarray) -> np.ndarray:
     identity = np.eye(matrix.shape[-1], dtype=np.float32)
     diagonal = np.einsum("...kk->...k", matrix).real
     matrix = matrix / (diagonal.max(-1) + _TINY)[..., None, None]
@@ -153,7 +204,7 @@ def _with_all_energy(
     cell: tuple[int, ...],
 ) -> Combined:
     """Give back what imperfect sensitivities lost, where the sum of squares shows it clearly."""
-    squares, variance = _power(data).sum(0), sigma**2
+    squares, variance = _sum_of_squares(data), sigma**2
     spread = np.maximum(np.linalg.eigvalsh(covariance)[-1] - variance, 0).astype(np.float32)
 
     def shortfall() -> tuple[np.ndarray, np.ndarray]:

@@ -32,31 +32,25 @@ class Channel(Settings):
     covariance: np.ndarray | None = None
 
 
+def map_axes(noise: NoiseModel | None, layout: Layout) -> tuple[int, ...]:
+    """The axes that a model's maps lie along: those of space, or all of a sliced volume's."""
+    values = vars(noise).values() if noise else ()
+    ndim = max((value.ndim for value in values if isinstance(value, np.ndarray)), default=0)
+    named = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
+    axes = named if ndim == len(named) else [axis for axis in named if layout.shape[axis] > 1]
+    return tuple(axes) if len(layout.space) < ndim == len(axes) else layout.space
+
+
 def noise_in_plane(noise: NoiseModel, layout: Layout, index: Sequence[int] | None) -> NoiseModel:
     """The model with maps over `layout.space` only: a volume's map is cut for a slicewise run.
 
     `index` is that of any voxel in the plane. Without one, the middle plane stands for all.
     """
-    ndim = max(np.ndim(value) for value in vars(noise).values() if not isinstance(value, tuple))
-    named = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
-    axes = named if ndim == len(named) else [axis for axis in named if layout.shape[axis] > 1]
-    if ndim <= len(layout.space) or ndim != len(axes):
+    if (axes := map_axes(noise, layout)) == layout.space:
         return noise
     index = index or [size // 2 for size in layout.shape]
     plane = (slice(None) if a in layout.space else slice(index[a], index[a] + 1) for a in axes)
     return noise._cropped(tuple(plane), tuple(layout.shape[axis] for axis in axes))
-
-
-def check_maps(noise: NoiseModel, layout: Layout) -> None:
-    try:
-        corner = (slice(0, 1),) * len(layout.space)
-        noise_in_plane(noise, layout, None)._cropped(corner, layout.space_shape)
-    except ValueError:
-        shapes = {value.shape for value in vars(noise).values() if isinstance(value, np.ndarray)}
-        raise ValueError(
-            f"a noise map of shape {max(shapes)} does not fit spatial axes of shape"
-            f" {layout.space_shape}; give one that does, or estimate the noise again, with refit"
-        ) from None
 
 
 def make_block(
@@ -158,7 +152,7 @@ def _block(
     missing = np.empty(frames.shape, bool)
     mended, holes, donors = [], None, None
     for i, frame in enumerate(frames):
-        frame = frame.astype(float)
+        frame = frame.astype(float, order="C")
         missing[i] = ~np.isfinite(frame) | noise._missing(frame)
         if missing[i].all():
             continue

@@ -25,8 +25,10 @@ if TYPE_CHECKING:
 
 _LEAST_HALO = 4  # finding masks and hot pixels looks this far
 _PIPELINE_BYTES = 40  # per voxel, for the float64 copies round a method
-_RUN_BYTES = 36  # per voxel of each frame that is restored with others
-_COMPLEX_BYTES = 60  # per voxel of each coil or complex frame
+_BLUR_BYTES = 60
+_RUN_BYTES = 26  # per voxel of each frame that is restored with others
+_COMPLEX_BYTES = 60  # more, if it is complex or combined from coils
+_COIL_BYTES = 12  # more, for each coil
 
 
 class Job:
@@ -54,12 +56,14 @@ class Job:
         if is_complex or layout.coils is not None:
             _check_receivers(channels, layout, is_complex)
         for channel in channels:
-            blocks.check_maps(channel.noise, layout)
+            along = blocks.map_axes(channel.noise, layout)
+            channel.noise._check_maps(tuple(layout.shape[axis] for axis in along))
         runs = tuple(_runs(channel, layout) for channel in channels)
         halos = [_halo(channel, layout, recipe.strength, is_complex) for channel in channels]
         halo = tuple(np.max(halos, 0).tolist())
         longest = max(runs, key=lambda each: each.size)
         cost = _PIPELINE_BYTES + max(c.method._bytes_per_voxel(len(halo)) for c in channels)
+        cost += _BLUR_BYTES * any(channel.psf is not None for channel in channels)
         cost += _stack_bytes(layout, longest, self.image.dtype)
         sizes = tile_sizes(layout.space_shape, halo, cost)
         self.tile_bytes = cost * window_voxels(layout.space_shape, list(map(max, sizes)), halo)
@@ -78,7 +82,7 @@ class Job:
             return
         frames = channel_frames(self.image, self.work.layout)
         for channel, each in zip(self.work.channels, frames, strict=True):
-            estimation.check(channel.noise, each)
+            estimation.check(blocks.noise_in_plane(channel.noise, self.work.layout, None), each)
 
     def original(self, region: Region | None = None) -> np.ndarray:
         """The input where the result has `region`, with coils as their root sum of squares."""
@@ -150,11 +154,15 @@ def _runs(channel: blocks.Channel, layout: Layout) -> Runs:
 def _stack_bytes(layout: Layout, runs: Runs, dtype: np.dtype) -> int:
     """What further frames, coils and complex values add to the memory for each voxel of space."""
     count = 1 if layout.coils is None else layout.shape[layout.coils]
-    each = _COMPLEX_BYTES * count if layout.coils is not None or dtype.kind == "c" else 0
-    if runs.size == 1:
-        return each + count**2
+    frame = _COMPLEX_BYTES * (layout.coils is not None or dtype.kind == "c")
+    if runs.size > 1:
+        frame += _RUN_BYTES
+    if layout.coils is not None:
+        frame += _COIL_BYTES * count
+    elif not frame:
+        return 0
     held = runs.chunks[0] + 2 * runs.overlap
-    return runs.size * (each + _RUN_BYTES) + held * (count * dtype.itemsize + 4) + count**2
+    return runs.size * frame + held * (count * dtype.itemsize + 4)
 
 
 def _halo(channel: blocks.Channel, layout: Layout, strength: float, is_complex: bool) -> np.ndarray:
@@ -166,7 +174,7 @@ def _halo(channel: blocks.Channel, layout: Layout, strength: float, is_complex: 
     else:
         halo = np.array(method._halo(spacing, strength))
     if layout.coils is not None:
-        halo = np.maximum(halo, coils.reach(spacing)) + np.array(coils.reach(spacing)) // 3
+        halo = np.maximum(halo, coils.reach(spacing))
     elif is_complex:
         halo += np.array(parts.phase_reach(spacing)) // 2
     if channel.psf is not None:

@@ -35,15 +35,17 @@ def of_coils(
     origin: tuple[int, ...],
 ) -> Parts:
     """One magnitude image for each frame of `data`, which has the axes (coil, frame, *space)."""
-    missing = _missing(np.abs(data).sum(0))
-    unit = np.maximum(noise.sigma, 1e-6 * np.max(noise.sigma))
-    scaled = np.where(missing, 0, data) / np.asarray(unit, float)
+    missing = _missing(np.asarray(sum(np.abs(coil).astype(float) for coil in data)))
+    unit = np.asarray(np.maximum(noise.sigma, 1e-6 * np.max(noise.sigma)), float)
+    scaled = np.empty(data.shape, np.complex64 if np.iscomplexobj(data) else np.float32)
+    for target, coil in zip(scaled, data, strict=True):
+        target[...] = np.where(missing, 0, coil) / unit
     if np.iscomplexobj(data):
-        one = coils.combine_complex(scaled.astype(np.complex64), covariance, spacing, origin)
+        one = coils.combine_complex(scaled, covariance, spacing, origin)
     else:
-        one = coils.combine_magnitudes(scaled.astype(np.float32), covariance, spacing)
+        one = coils.combine_magnitudes(scaled, covariance, spacing)
     sigma = unit * np.maximum(one.sigma, 0.01).astype(float)
-    frames = np.where(missing, np.nan, one.frames * np.asarray(unit, float))
+    frames = np.where(missing, np.nan, one.frames * unit)
     return Parts([frames], recast(noise, Chi, sigma=sigma, coils=one.coils))
 
 
@@ -54,7 +56,7 @@ def of_complex(data: np.ndarray, noise: NoiseModel, spacing: tuple[float, ...] |
     a phase ramp would turn it into stripes in both.
     """
     missing = _missing(data)
-    data = np.where(missing, 0, data.astype(complex))
+    data = np.where(missing, 0, data.astype(complex, order="C"))
     turn = 1 if spacing is None else np.stack([_smooth_phase(frame, spacing) for frame in data])
     data *= np.conj(turn)
     stacks = [np.where(missing, np.nan, part) for part in (data.real, data.imag)]

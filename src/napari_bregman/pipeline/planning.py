@@ -13,7 +13,7 @@ from ..operators.frames import Frames
 from ..operators.psf import kernel_for
 from . import receivers
 from .axes import Layout
-from .blocks import Channel, check_maps, make_block, make_series_block
+from .blocks import Channel, make_block, make_series_block, map_axes
 from .inputs import for_each_channel
 
 _SURVEY_VOXELS = 2**18
@@ -68,14 +68,17 @@ def _noise_and_covariance(
     frames = channel_frames(image, layout)
     if isinstance(noise, str):
         noise = None if noise == "auto" else FAMILIES[noise]()
-    asked = zip(for_each_channel(noise, len(frames), "noise models"), frames, strict=True)
+    models = for_each_channel(noise, len(frames), "noise models")
+    asked = [
+        (model, replace(each, space=map_axes(model, layout)))
+        for model, each in zip(models, frames, strict=True)
+    ]
     if image.dtype.kind == "c" or layout.coils is not None:
         return [receivers.complete(model, each, layout) for model, each in asked]
     return [(estimation.complete(model, each), None) for model, each in asked]
 
 
 def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> Channel:
-    check_maps(channel.noise, layout)
     if channel.noise._silent and channel.psf is not None:
         channel = replace(channel, noise=_trace_of_noise(frames, layout))
     if channel.noise._silent:

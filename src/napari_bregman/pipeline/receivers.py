@@ -111,7 +111,25 @@ def _covariance(frames: Frames, axis: int) -> np.ndarray:
         covariance = np.einsum("nk,nl->kl", rows, rows.conj()) / (_STRETCH * weight[flat].sum())
         # Dead or duplicated coils would make it singular.
         covariance += (1e-3 * np.trace(covariance).real / count + 1e-12) * np.eye(count)
+    if not np.iscomplexobj(detail):
+        dark = (level / np.sqrt(np.diag(covariance))).mean((1, 2)) < 1.4
+        if dark.sum() >= 100:
+            covariance = covariance + 1j * _hidden_part(covariance, detail[dark].reshape(-1, count))
     return covariance * count / np.trace(covariance).real
+
+
+def _hidden_part(covariance: np.ndarray, dark: np.ndarray) -> np.ndarray:
+    """An imaginary part that gives each entry the size it has in empty space.
+
+    Tissue shows only the correlation that is in phase with its signal. Magnitudes of noise alone
+    correlate by 0.92 times the square of all of it.
+    """
+    products = np.einsum("nk,nl->kl", dark, dark)
+    deviations = np.sqrt(np.diag(products)) + 1e-12
+    squares = products / np.outer(deviations, deviations) / 0.92
+    excess = squares * np.outer(*[np.diag(covariance)] * 2) - covariance**2
+    upper = np.triu(np.sqrt(np.maximum(excess, 0)), 1)
+    return upper - upper.T
 
 
 def _detail(data: np.ndarray) -> np.ndarray:

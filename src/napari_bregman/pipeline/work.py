@@ -120,7 +120,8 @@ class Work:
             for each in (region, window)
         )
         for run, shares in self.runs[number].covering(wanted):
-            frames = stack.take(np.arange(run.start, run.stop) - given.start, -1 - len(area))
+            held = within((run,), (given,))
+            frames = stack[held] if self.layout.coils is None else stack[:, *held]
             restored = blocks.restore(frames, area, channel, self.layout, self.strength, tick)
             for frame in range(max(run.start, wanted.start), min(run.stop, wanted.stop)):
                 if share := shares[frame - run.start]:
