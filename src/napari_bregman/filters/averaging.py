@@ -60,8 +60,8 @@ class Mean:
         _accumulate(weights, values[there], self._real[there], own, pull, total)
 
     def exchange(self, weights: np.ndarray, here: slice, there: slice) -> None:
-        self.add(weights, self._own, here, there)
-        self.add(weights, self._own, there, here)
+        """The voxels at both ends take in each other's values."""
+        _exchange(weights, self._own, self._real, self._pull, self._total, here.start, there.start)
 
     def result(self, own_weight: np.ndarray | float = 0.0) -> np.ndarray:
         return self._own + self._pull / (self._total + own_weight + np.float32(1e-30))
@@ -134,3 +134,19 @@ def _accumulate(
         weight = weights[i] * real[i]
         pull[i] += weight * (values[i] - own[i])
         total[i] += weight
+
+
+@kernel
+def _exchange(
+    weights: np.ndarray,
+    own: np.ndarray,
+    real: np.ndarray,
+    pull: np.ndarray,
+    total: np.ndarray,
+    here: int,
+    there: int,
+) -> None:
+    for start in range(0, weights.size, 1024):  # the second end finds these in the first cache
+        part, i, j = weights[start : start + 1024], here + start, there + start
+        _accumulate(part, own[j:], real[j:], own[i:], pull[i:], total[i:])
+        _accumulate(part, own[i:], real[i:], own[j:], pull[j:], total[j:])

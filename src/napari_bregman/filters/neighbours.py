@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .diffusivities import Diffusivity
+from .diffusivities import Diffusivity, largest
 
 Index = tuple[slice, ...]
 
@@ -41,6 +41,9 @@ def averaging_pull(
 ) -> np.ndarray:
     """The way from each voxel to its neighbours' mean, weighted by g of the slope in `guide`."""
     pull, total = np.zeros_like(u), np.full_like(u, 1e-20)
+    for axis, step in enumerate(spacing):  # across a border, a voxel is its own neighbour
+        for end in 0, -1:
+            total[(slice(None),) * axis + (end,)] += largest(g) / step**2
     for here, ahead, nearness in _links(spacing):
         weight = g((guide[ahead] - guide[here]) ** 2 * nearness) * nearness
         flux = weight * (u[ahead] - u[here])

@@ -13,7 +13,6 @@ from .averaging import Mean, Tick, Window
 Compare = Callable[[slice, slice], np.ndarray]  # how unlike the voxels of two flat slices are
 Patch = list[np.ndarray]  # the weights along each axis, each with sum 1
 
-_LOWEST_EXPONENT = -40.0  # further down come subnormal numbers, which are slow
 _LEAST_OWN_WEIGHT = 0.01
 
 
@@ -99,11 +98,9 @@ class NonlocalFilter:
         window = Window(noisy.shape, self._reach, [taps.size // 2 for taps in patch])
         compare = self._similarity.noisy(window.flat(noisy))
         mean = Mean(window, window.flat(self._values))
+        weigh = _Weigher(window, patch, smoothing, lift, cutoff or 0)
         for _, here, there in window.pairs(self._tick):
-            weights = _weights(window, compare, here, there, patch, smoothing, lift)
-            if cutoff:
-                weights *= weights >= cutoff
-            mean.exchange(weights, here, there)
+            mean.exchange(weigh(compare, here, there), here, there)
         return window.image(mean.result(1.0))
 
     def second_pass(self, first: np.ndarray, patch: Patch, smoothing: float) -> np.ndarray:
@@ -112,8 +109,9 @@ class NonlocalFilter:
         compare = self._similarity.clean(window.flat(first))
         mean = Mean(window, window.flat(self._values))
         best = np.full_like(window.real, _LEAST_OWN_WEIGHT)
+        weigh = _Weigher(window, patch, smoothing)
         for _, here, there in window.pairs(self._tick):
-            weights = _weights(window, compare, here, there, patch, smoothing, 0.0)
+            weights = weigh(compare, here, there)
             weights *= window.real[here]
             weights *= window.real[there]
             mean.exchange(weights, here, there)
@@ -122,37 +120,37 @@ class NonlocalFilter:
         return window.image(mean.result(best))
 
 
-def _weights(
-    window: Window,
-    compare: Compare,
-    here: slice,
-    there: slice,
-    patch: Patch,
-    smoothing: float,
-    lift: float,
-) -> np.ndarray:
-    """min(1, exp(lift - patch distance / smoothing)) for the pairs at one offset."""
-    margin = int(window.strides @ [taps.size // 2 for taps in patch])
-    distance = compare(*(slice(end.start - margin, end.stop + margin) for end in (here, there)))
-    for axis, (taps, stride) in enumerate(zip(patch, window.strides, strict=True)):
-        last = axis == len(patch) - 1
-        taps = np.asarray(taps / -smoothing if last else taps, np.float32)
-        _correlate(distance, taps, stride, lift if last else 0.0, last)
-        distance = distance[: distance.size - stride * (taps.size - 1)]
-    return np.exp(distance, out=distance)
+class _Weigher:
+    """min(1, exp(lift - patch distance / smoothing)), or 0 below `cutoff`, offset by offset."""
+
+    def __init__(
+        self, window: Window, patch: Patch, smoothing: float, lift: float = 0, cutoff: float = 0
+    ) -> None:
+        self._margin = int(window.strides @ [taps.size // 2 for taps in patch])
+        scaled = [taps.astype(np.float32) for taps in (patch[0] / smoothing, *patch[1:])]
+        self._passes = list(zip(scaled, window.strides.tolist(), strict=True))
+        self._lift, self._cutoff = np.float32(lift), np.float32(cutoff)
+
+    def __call__(self, compare: Compare, here: slice, there: slice) -> np.ndarray:
+        margin = self._margin
+        values = compare(*(slice(end.start - margin, end.stop + margin) for end in (here, there)))
+        for taps, stride in self._passes:
+            _correlate(values, taps, stride)
+            values = values[: values.size - stride * (taps.size - 1)]
+        _to_weights(values, self._lift, self._cutoff)
+        return values
 
 
 @kernel
-def _correlate(values: np.ndarray, taps: np.ndarray, stride: int, base: float, clip: bool) -> None:
+def _correlate(values: np.ndarray, taps: np.ndarray, stride: int) -> None:
     """In place, with symmetric taps, where they all fit."""
     size, middle = values.size - stride * (taps.size - 1), taps.size // 2
-    buffer, constant = np.empty(2048, np.float32), np.float32(base)
-    low, high = np.float32(_LOWEST_EXPONENT if clip else -3e38), np.float32(0 if clip else 3e38)
+    buffer = np.empty(2048, np.float32)
     for start in range(0, size, 2048):
         count = min(size - start, 2048)
         source, weight = values[start + middle * stride :], taps[middle]
         for i in range(count):
-            buffer[i] = constant + weight * source[i]
+            buffer[i] = weight * source[i]
         for tap in range(middle):
             source, weight = values[start + tap * stride :], taps[tap]
             opposite = values[start + (2 * middle - tap) * stride :]
@@ -160,4 +158,17 @@ def _correlate(values: np.ndarray, taps: np.ndarray, stride: int, base: float, c
                 buffer[i] += weight * (source[i] + opposite[i])
         target = values[start:]
         for i in range(count):
-            target[i] = min(max(buffer[i], low), high)
+            target[i] = buffer[i]
+
+
+@kernel
+def _to_weights(distances: np.ndarray, lift: float, cutoff: float) -> None:
+    """exp(x) as the 32nd power of a series in x / 32, which runs on vectors."""
+    zero, one = np.float32(0), np.float32(1)
+    for i in range(distances.size):
+        x = min(max((lift - distances[i]) * np.float32(1 / 32), -one), zero)
+        weight = np.float32(1 / 24) + x * (np.float32(1 / 120) + x * np.float32(1 / 720))
+        weight = one + x * (one + x * (np.float32(1 / 2) + x * (np.float32(1 / 6) + x * weight)))
+        for _ in range(5):
+            weight *= weight
+        distances[i] = weight if weight >= cutoff else zero

@@ -1,7 +1,7 @@
 """Weighted means of a voxel's neighbours."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ class Bilateral(StabilisedFilter):
 # data_share, data_penaliser, data_radius, smooth_penaliser, smooth_radius, iterations
 _PRESETS = {
     "regularisation": (0.8, "linear", 0.0, "tv", 1.5, 20),
-    "hot-pixels": (0.8, "tv", 1.0, "tv", 1.5, 30),
+    "hot-pixels": (0.8, "tv", 1.0, "tv", 1.5, 40),
     "m-smoother": (1.0, "exponential", 2.0, "linear", 0.0, 3),
     "sigma": (1.0, "truncated", 2.0, "linear", 0.0, 1),
     "susan": (0.0, "linear", 0.0, "exponential", 2.0, 3),
@@ -77,6 +77,7 @@ class NDS(StabilisedFilter):
         None, "Difference at which Ψ bends, in noise deviations.", low=1e-3, high=1e6
     )
     iterations: int | None = setting(None, "Number of Jacobi steps.", low=1, high=10_000)
+    _: KW_ONLY
     debias: bool | None = setting(  # type: ignore[assignment]
         None, "Restore local brightness afterwards. Off by default where outliers are to go."
     )
@@ -86,7 +87,7 @@ class NDS(StabilisedFilter):
         names = "data_share data_penaliser data_radius smooth_penaliser smooth_radius iterations"
         values: dict[str, Any] = dict(zip(names.split(), _PRESETS[self.preset], strict=True))
         if 0 < values["data_share"] < 1:
-            ratio = (0.6, 0.11, 0.04)[ndim - 1] * max(blur, 0.01) ** 0.3
+            ratio = (1.0, 0.22, 0.13)[ndim - 1] * max(blur, 0.01) ** 0.3
             values["data_share"] = 1 / (1 + ratio)
         values["contrast"] = _CONTRASTS.get(self.preset, 0.2)
         values["debias"] = self.preset not in ("hot-pixels", "median")
@@ -107,6 +108,9 @@ class NDS(StabilisedFilter):
         g = diffusivity(known(self.smooth_penaliser), contrast)
         smooth = Term((1 - share) * strength, g, known(self.smooth_radius))
         noisy = u
+        if self.data_penaliser == "tv":  # from the data, an outlier would hold on to itself
+            mean = Term(1.0, np.ones_like, data.radius)
+            u = jacobi_step(u, noisy, mean, replace(smooth, share=0.0), block.spacing, block.tick)
         for _ in range(known(self.iterations)):
             u = jacobi_step(u, noisy, data, smooth, block.spacing, block.tick)
         return u

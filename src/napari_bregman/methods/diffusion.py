@@ -17,8 +17,13 @@ from ..solvers.conjugate import Operator, implicit_step
 from .filter import DIDAS, GENERAL, LENZEN, ORIENTED, OUTLINES, StabilisedFilter, best_blur, known
 from .method import Block
 
-# The best contrast of each diffusivity against Perona and Malik's.
-_CONTRASTS = {"weickert": 1.3, "truncated": 1.5, "charbonnier": 0.35, "green": 0.35, "tv": 0.35}
+# The best contrast and time of each diffusivity, against Perona and Malik's.
+_FACTORS = {
+    "exponential": (2.0, 0.4),
+    "weickert": (2.7, 0.3),
+    "truncated": (3.5, 0.25),
+    **dict.fromkeys(("charbonnier", "green", "tv"), (0.35, 1.0)),
+}
 MOST_STEPS = 100_000
 TIME = "How long to diffuse. Linear diffusion blurs by the root of twice this, in voxels."
 CONTRAST = "Slope that counts as an edge, in noise deviations per voxel."
@@ -54,10 +59,13 @@ class Diffusion(StabilisedFilter):
 
     def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
         blur, ndim = best_blur(blocks), blocks[0].data.ndim
-        contrast = self.contrast or 0.3 * blur**-0.3 * _CONTRASTS.get(self.diffusivity, 1)
-        time = (8.0, 4.5, 2.7)[ndim - 1] * blur**0.5
+        steeper, longer = _FACTORS.get(self.diffusivity, (1.0, 1.0))
+        contrast = self.contrast or 0.3 * steeper * blur**-0.3
+        time = (8.0, 4.5, 2.7)[ndim - 1] * longer * blur**0.5
         if self.diffusivity == "linear":
-            time = 0.7 * blur
+            time = 0.55 * blur
+        elif self.scheme == "accelerated":  # it does not slow down at edges
+            time = 1.3 * blur
         return {"contrast": contrast, "time": time / self._speed(contrast)}
 
     def _speed(self, contrast: float) -> float:
@@ -187,7 +195,8 @@ class Curvature(StabilisedFilter):
 
     def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
         blur, ndim = best_blur(blocks), blocks[0].data.ndim
-        return {"time": (0.67, 0.67, 0.45)[ndim - 1] * blur**1.1}
+        time = (0.67, 0.67, 0.45)[ndim - 1] * blur**1.1
+        return {"time": time * (4 if self.flow == "self-snakes" else 1)}
 
     def _reach(self, strength: float) -> float:
         check_steps(12 * known(self.time) * strength)

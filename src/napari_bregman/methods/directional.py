@@ -38,7 +38,7 @@ class Directional(Variational):
     )
 
     def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        solver = (64, 16, 8)[len(spacing) - 1] * max(strength, 1)
+        solver = (64, 22, 8)[len(spacing) - 1] * max(strength, 1)
         return radii(max(solver, 2 * self.window + 2 * self.scale), spacing)
 
 
@@ -57,10 +57,10 @@ class TwoDirection(Directional, PriorOrDiffusion):
     )
 
     def _default_weight(self, detail: float, ndim: int) -> float:
-        return (2.5, 2.0, 0.7)[ndim - 1]
+        return (2.6, 0.9, 0.9)[ndim - 1] / max(detail, 0.12) ** 0.4
 
     def _default_time(self, blur: float) -> float:
-        return 6 * blur
+        return 3.5 * blur
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 90 * ndim
@@ -91,6 +91,8 @@ class Filaments(Directional):
     name = "filaments"
     summary = "Keeps the contrast of straight fibres that cross and add up."
 
+    # The layers go on trading light long after their sum has settled.
+    max_iter: int = setting(130, "The most iterations.", low=1, high=1_000_000)
     angle: float | None = setting(
         None, "Rough direction of one family of fibres, in degrees from Y to X.", low=-180, high=180
     )
@@ -102,7 +104,7 @@ class Filaments(Directional):
     )
 
     def _default_weight(self, detail: float, ndim: int) -> float:
-        return (2.0, 3.0, 2.0)[ndim - 1]
+        return (1.6, 3.0, 2.3)[ndim - 1]
 
     def _resolve(self, survey: Survey) -> Self:
         resolved, spacing = super()._resolve(survey), survey()[0].spacing

@@ -36,10 +36,11 @@ class HigherOrder(PriorOrDiffusion):
     )
 
     def _default_weight(self, detail: float, ndim: int) -> float:
-        return (5.0, 1.6, 0.7)[ndim - 1]
+        weight = (3.6, 0.8, 0.62)[ndim - 1] / max(detail, 0.06) ** 0.35
+        return weight * (1 + 2 * self.slope_weight)
 
     def _default_time(self, blur: float) -> float:
-        return 3 * blur**1.2
+        return 3.6 * blur**1.2 * (1 + self.slope_weight)
 
     def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         if self.form == "prior":

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..filters import scans
+from ..filters.neighbours import squared_slope
 from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
 from ..solvers.jitter import minimise_jitter
@@ -49,8 +50,9 @@ class Jitter(StabilisedFilter):
         if register:
             images = [scans.register_rows(u) for u in images]
         area = min(0.9 * scans.jitter_variance(images) ** 0.7, 10) + best_blur(blocks) ** 1.1
-        if self.energy == "nch":  # its weight is divided by a squared slope
-            area /= np.mean([_typical_slope(u) for u in images]) ** 2
+        if self.energy == "nch":  # its weight is per squared slope, and the edges' slopes count
+            squares = np.concatenate([squared_slope(u, blocks[0].spacing).ravel() for u in images])
+            area /= 0.5 * float(np.average(squares, weights=squares.astype(float)))
         return {"weight": area, "register_rows": register}
 
     def _reach(self, strength: float) -> float:

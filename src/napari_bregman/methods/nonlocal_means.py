@@ -45,7 +45,9 @@ class NonlocalMeans(Filter):
     def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
         blur, ndim = best_blur(blocks), blocks[0].data.ndim
         return {
-            "smoothing": (0.6, 0.3 * max(blur, 0.1) ** -0.4, 0.6)[ndim - 1],
+            "smoothing": (0.6, 0.3 * min(max(blur, 0.1), 1) ** -0.4 * max(blur, 1) ** 0.15, 0.6)[
+                ndim - 1
+            ],
             "patch_radius": (3, 2, 1)[ndim - 1],
             "search_radius": (20, 7, 2 + (blur > 1))[ndim - 1],
             "refinement": (0.22, 0.33, 0.45)[ndim - 1] * max(blur, 0.1) ** -0.45,

@@ -12,7 +12,7 @@ from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur, known
 from .method import Block
 
 # Each rule's threshold against the garrote's.
-_THRESHOLDS = {"garrote": 1.0, "hard": 1.4, "soft": 0.7, "perona-malik": 1.3, "charbonnier": 0.8}
+_THRESHOLDS = {"garrote": 1.0, "hard": 1.4, "soft": 0.8, "perona-malik": 1.7, "charbonnier": 1.1}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Wavelet(StabilisedFilter):
         return (2 ** known(self.levels) - 1) * math.sqrt(LOW_PASS[self.wavelet].size - 1)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
-        return 2**ndim * (known(self.levels) + 2) * 4 * LOW_PASS[self.wavelet].size
+        return 2**ndim * ((self.levels or 1) + 2) * 4 * LOW_PASS[self.wavelet].size
 
     def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
         rule, scale = RULES[self.rule], max(known(self.threshold) * block.strength, 1e-6) ** -2

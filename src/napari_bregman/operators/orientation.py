@@ -163,7 +163,7 @@ def _shear(p: np.ndarray, q: np.ndarray, window: float, spacing: tuple[float, ..
     low, high = eigen(mean_outer_product([p, q], 1.0, spacing))[0]
     corner = low / (high + _TINY) * (p * p + q * q)
     # Against the strongest corner nearby: the strongest of all would depend on the tile.
-    limit = 0.06 * ndimage.maximum_filter(corner, [2 * int(window / h) + 1 for h in spacing])
+    limit = 0.06 * ndimage.maximum_filter(corner, [2 * int(3 * window / h) + 1 for h in spacing])
     weight = np.exp(-((corner / (limit + _TINY)) ** 4))
     weight *= np.sin(np.pi / 2 * np.abs(p) / (np.maximum(np.abs(p), np.abs(q)) + _TINY))
     angle = _mean_angle((weight * (p + 1j * q)) ** 2, window, spacing) / 2
