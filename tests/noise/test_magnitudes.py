@@ -27,14 +27,15 @@ def test_either_of_sigma_and_coils_gives_the_other(head, rng):
     assert estimate_noise(noisy, Chi(coils=6)).sigma == pytest.approx(4, rel=0.01)
 
 
-def test_coils_that_share_noise_still_show_their_floor(head, rng):
+@pytest.mark.parametrize(("turns", "sigma"), [(1, 3), (0, 3), (0, 10)])
+def test_coils_that_share_noise_still_show_their_floor(head, rng, turns, sigma):
     def field(count):
         return rng.normal(size=(count, *head.shape)) + 1j * rng.normal(size=(count, *head.shape))
 
-    phases = np.exp(2j * np.pi * np.arange(8) / 8)[:, None, None, None]
-    coils = head * phases / 8**0.5 + 3 * (0.7**0.5 * field(8) + 0.3**0.5 * field(1))
+    phases = np.exp(2j * np.pi * turns * np.arange(8) / 8)[:, None, None, None]
+    coils = head * phases / 8**0.5 + sigma * (0.7**0.5 * field(8) + 0.3**0.5 * field(1))
     found = estimate_noise(np.linalg.norm(coils, axis=0), "chi")
-    assert 2 * found.coils * found.sigma**2 == pytest.approx(2 * 8 * 3**2, rel=0.03)
+    assert 2 * found.coils * found.sigma**2 == pytest.approx(2 * 8 * sigma**2, rel=0.03)
 
 
 @pytest.mark.parametrize("sigma", [2, 8, 20])

@@ -158,10 +158,10 @@ class Chi(NoiseModel):
             even = magnitude.tissue_sigma(survey.curve, coils)
         notes = self.notes
         if sigma is None:
-            # Coils that share noise leave tissue quieter than the background suggests.
-            free = darkest.coils
-            quiet = free > 1.3 and 0 < magnitude.excess(tissue, darkest.sigma(free), free) < 0.9
-            sigma = sigma_map.of_image(tissue, survey, coils, wary=empty and quiet)
+            measured = magnitude.rounded(darkest.coils, darkest.count) if empty else coils
+            sigma = sigma_map.of_image(tissue, survey, measured, empty and darkest.shares_noise)
+            if sigma is not None:
+                sigma *= (measured / coils) ** 0.5  # the same floor under the stated coils
             notes += (_TISSUE if not empty else _BACKGROUND if sigma is None else _BOTH,)
             sigma = even if sigma is None else sigma
         if self.coils is None and not empty:

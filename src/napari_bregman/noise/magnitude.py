@@ -79,7 +79,7 @@ def _bright(survey: Survey, sigma: float, coils: float) -> Curve:
     return survey.curve.where(survey.curve.mean > 1.5 * floor_of(coils) * sigma)
 
 
-def excess(survey: Survey, sigma: float, coils: float) -> float:
+def _excess(survey: Survey, sigma: float, coils: float) -> float:
     """The variance in tissue over the model's. 0 if there is no tissue."""
     curve = _bright(survey, sigma, coils)
     return curve.factor(variance_at(curve.mean, sigma, coils))
@@ -90,7 +90,7 @@ def in_tissue(survey: Survey, sigma: float, coils: float) -> Survey:
 
     An image that was interpolated after the magnitude was taken has the same everywhere.
     """
-    if not 0 < excess(survey, sigma, coils) < (1.4 if np.any(survey.correlation) else 0.9):
+    if not 0 < _excess(survey, sigma, coils) < (1.4 if np.any(survey.correlation) else 0.9):
         return survey  # all that tissue shows is its own detail
     expected = survey.assuming(rooted(survey.correlation))
     measured = survey.assuming(survey.coarse_grain or survey.correlation)
@@ -157,6 +157,12 @@ class Darkest:
         """A ratio that is 2 in empty space and falls to 1.5 with a signal, and its error."""
         error = math.hypot(0.04, 2 * math.sqrt(6 * (self.coils + 5) / self.count))
         return self.power * self.third / (self.variance**2 or math.inf), error
+
+    @property
+    def shares_noise(self) -> bool:
+        """Whether several coils' noise is correlated, which skews empty space further."""
+        shape, error = self._shape
+        return self.coils > 1.3 and shape > 2.25 + error
 
     def evidence(self, curve: Curve) -> float:
         """That this is empty space in a magnitude image, in the units of `Curve.misfit`."""

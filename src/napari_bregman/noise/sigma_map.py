@@ -28,10 +28,11 @@ def of_noise(survey: Survey, coils: float) -> np.ndarray | float:
     return survey.unit * math.sqrt(variance.mean()) if found is None else found
 
 
-def of_image(survey: Survey, background: Survey, coils: float, wary: bool) -> np.ndarray | None:
+def of_image(survey: Survey, background: Survey, coils: float, shared: bool) -> np.ndarray | None:
     """None unless the data call for a map. The two surveys differ in their correlation.
 
-    `wary` asks for more proof, where tissue and background are known to disagree.
+    Where coils have `shared` noise, tissue can hold twice the variance that the floor suggests.
+    A map that followed it would take too much floor away.
     """
     blocks, ranking = survey.purest
     used = (blocks.frequency > 0.3) & (survey.power >= 0.1)
@@ -58,13 +59,13 @@ def of_image(survey: Survey, background: Survey, coils: float, wary: bool) -> np
         ratio = np.einsum("ij,ij->i", weights, energy) / (total * expected)
         weight = np.where(empty, 1, total / used.sum())
         cells = np.sqrt(grid.smoothed(np.where(empty, found, ratio.clip(max=3) * sigma**2), weight))
-    least = _LEAST_RANGE + 0.4 * wary
-    # Tissue may differ from the background for other reasons: its detail, above all.
+    # Tissue can also differ by its own detail. So the background should vary too.
+    least = _LEAST_RANGE + 0.6 * shared
     clear = weight[~empty].sum() >= _CLEAR * (~empty).sum()
     if empty.sum() > 30:
-        alone = np.sqrt(grid.smoothed(found, empty.astype(float)))
-        if not grid.varies(alone, empty.astype(float), _LEAST_RANGE_OF_NOISE + 0.1):
-            least = least + 0.2 if clear else math.inf
+        weights = empty.astype(float)
+        if not grid.varies(np.sqrt(grid.smoothed(found, weights)), weights, 1.12):
+            least = (least + 0.15) if clear else math.inf
     elif not clear:
         return None
     return grid.map(cells, weight, least)
