@@ -32,7 +32,13 @@ assert result.nbytes >= 1e12 and len(dict(result.dask)) >= result.npartitions
 def write_volume(path, gigabytes):
     """A float32 volume of blobs under Poisson noise, made a chunk at a time."""
     depth = max(round(gigabytes * 1e9 / 4 / 1024**2), 1)
-    volume = zarr.create_array(path, shape=(depth, 1024, 1024), chunks=(CHUNK,) * 3, dtype="f4")
+    volume = zarr.create_array(
+        path,
+        shape=(depth, 1024, 1024),
+        chunks=(CHUNK,) * 3,
+        dtype="f4",
+        compressors=zarr.codecs.BloscCodec(cname="lz4"),
+    )
     z, y, x = np.sin(np.indices((CHUNK,) * 3) * (4 * np.pi / CHUNK))
     clean = 10 + 60 * (z * y * x > 0.2)
     rng = np.random.default_rng(0)
