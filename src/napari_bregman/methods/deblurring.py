@@ -75,6 +75,7 @@ def deblur(block: Block, iterations: int, groups: bool) -> np.ndarray:
     the pilot must be as sharp as the data bear.
     """
     seen = observe(block)
+    iterations = max(round(iterations / max(block.strength, 0.25) ** 0.5), 1)
     pilot = richardson_lucy(seen, iterations, block.tick)
     spread = _spread(seen, pilot, iterations, block.spacing)
     noise = spread * np.float32(_NOISE_SHARE * block.strength**2)

@@ -9,7 +9,7 @@ from ..jit import kernel
 from ..noise.likelihoods import Likelihood
 from ..operators.smoothing import tent_mean
 from .bregman import Prior
-from .observation import TINY, Observation
+from .observation import ERROR_PER_CHANGE, TINY, Observation
 
 # Penalties that reached the minimiser soonest, over many images, blurs and noise levels.
 _DATA_PENALTY = 0.3  # times the likelihood's curvature
@@ -64,8 +64,7 @@ class BlurredFit:
         self._count = 0
         self._adapts = prior.penalty is None
         self._tune(self.start, prior)
-        # Errors grow with the sharpening, so tolerances count in the result's own roughness.
-        self.curvature = 1 / (1 / likelihood.curvature + (10 * _mean_step(self.start)) ** 2)
+        self.curvature = likelihood.curvature * ERROR_PER_CHANGE**2
 
     def advance(
         self, u: np.ndarray, pull: np.ndarray, last_pull: np.ndarray, penalty: float, prior: Prior

@@ -14,13 +14,14 @@ from scipy import fft
 
 from ..jit import kernel
 from .bregman import Prior
-from .observation import TINY, Observation
+from .observation import ERROR_PER_CHANGE, TINY, Observation
 
 # The iteration counts that `best_iterations` chooses from.
 _CANDIDATES = (1, 2, 3, 4, 5, 7, 9, 12, 16, 21, 28, 37, 50, 70, 100)
 _PROBE = 0.1  # noise deviations
 _INNER_STEPS = 8
-_INEXACT_MOMENTUM = 0.8  # more would amplify what the inner steps leave undone
+_CHECK_EVERY = 5
+_MOST_DAMPING = 256
 
 Step = Callable[[np.ndarray], np.ndarray]
 
@@ -38,13 +39,13 @@ def em_step(seen: Observation, signal: np.ndarray) -> np.ndarray:
 
 
 def accelerated(
-    seen: Observation, step: Step | None = None, most_momentum: float = 1.0
+    seen: Observation, step: Step | None = None, most_momentum: Callable[[], float] = lambda: 1.0
 ) -> Iterator[np.ndarray]:
     """The iterates of `step`, by default `em_step`, each started ahead of the last."""
     signal = before = seen.start()
     for count in itertools.count():
         yield signal
-        momentum = np.float32(min(count / (count + 3), most_momentum))
+        momentum = np.float32(min(count / (count + 3), most_momentum()))
         if seen.multiplicative:
             ahead = np.empty_like(signal)
             _extrapolate(signal.ravel(), before.ravel(), momentum, seen.floor[()], ahead.ravel())
@@ -69,7 +70,8 @@ def em_tv(
 
     `prior` is weighted against the I-divergence, or against unit Gaussian noise.
     """
-    pull = np.zeros_like(seen.data)
+    pull, seen = np.zeros_like(seen.data), copy.copy(seen)
+    seen.coverage = np.maximum(seen.coverage, 1)  # a larger one only shortens the steps
 
     def step(signal: np.ndarray) -> np.ndarray:
         target = em_step(seen, signal)
@@ -81,13 +83,24 @@ def em_tv(
             prior.pull(np.maximum(target - metric * pull, least), penalty, pull)
         return np.maximum(target - metric * pull, least)
 
-    iterates = accelerated(seen, step, _INEXACT_MOMENTUM)
-    signal = next(iterates)
-    for count in range(max_iter):
+    momentum, damping = 0.95, 1.0
+    iterates = accelerated(seen, step, lambda: momentum)
+    signal = before = next(iterates)
+    for count in range(1, max_iter + 1):
         tick()
-        before, signal = signal, next(iterates)
-        if count > 10 and np.mean((signal - before) ** 2 / seen.variance) < (tol / 4) ** 2:
+        earlier, before, signal = before, signal, next(iterates)
+        if count % _CHECK_EVERY:
+            continue
+        change = np.mean((signal - before) ** 2 / seen.variance)
+        if ERROR_PER_CHANGE * np.sqrt(change) < tol:
             break
+        # Where the inner steps leave too much undone, the iterates swing to and fro.
+        if np.mean((signal - before) * (before - earlier) / seen.variance) < 0.7 * change:
+            if momentum > 0.75:
+                momentum -= 0.1
+            elif damping < _MOST_DAMPING:
+                damping *= 2
+                seen.coverage = 2 * seen.coverage
     return signal
 
 

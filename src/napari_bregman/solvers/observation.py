@@ -11,8 +11,11 @@ from ..operators.psf import radii_holding
 from ..operators.smoothing import tent_mean
 
 TINY = np.float32(1e-12)
+# Deconvolutions creep: what is left to go is many times the last step.
+ERROR_PER_CHANGE = 15
 _UNSEEN = np.float32(0.05)  # keeps voxels whose light all leaves the image where they started
 _BORDER_DOUBT = 2.5
+_NEGLIGIBLE = 0.02  # of the local detail's energy
 _MISSING_SLACK = 1e4  # noise variances
 
 
@@ -48,7 +51,7 @@ class Observation:
         self.nearby = tent_mean(data, (2,) * data.ndim)
         self.variance = self.variance_at(self.nearby)
         self.floor = np.asarray(self._floor(), np.float32)
-        self.slack = np.zeros_like(data) if mirrored else _BORDER_DOUBT * self._border_error()
+        self.slack = np.zeros_like(data) if mirrored else self._border_slack()
         if missing is not None:
             self.slack += missing * self.variance * _MISSING_SLACK
         self.trust = self.variance / (self.variance + self.slack)
@@ -62,7 +65,11 @@ class Observation:
     @cached_property
     def coverage(self) -> np.ndarray:
         """How much of each voxel's light reaches trusted data."""
-        return np.maximum(self.blur.adjoint(self.trust), _UNSEEN)
+        return np.maximum(self._reaching, _UNSEEN)
+
+    @cached_property
+    def _reaching(self) -> np.ndarray:
+        return self.blur.adjoint(self.trust)
 
     @cached_property
     def grain(self) -> float:
@@ -74,12 +81,17 @@ class Observation:
 
     def start(self) -> np.ndarray:
         """The data spread back by the blur: Richardson and Lucy's first step from a flat image."""
-        seen = np.minimum(self.blur.adjoint(self.trust), self.coverage)
-        mean = self.blur.adjoint(self.trust * self.data) + (self.coverage - seen) * self.nearby
+        unseen = self.coverage - self._reaching
+        mean = self.blur.adjoint(self.trust * self.data) + unseen * self.nearby
         mean /= self.coverage
+        level = mean
+        if not self.multiplicative:  # near zero a magnitude's signal is too steep to take noise
+            noise = 2.5 * np.sqrt(self.variance * np.square(self.blur.kernel).sum())
+            level = np.clip(tent_mean(mean, (5,) * mean.ndim), mean - noise, mean + noise)
+        signal = self.law.signal(level) + (mean - level)
         # The floor itself is a fixed point of multiplicative steps.
         margin = 0.03 * np.sqrt(self.variance) if self.multiplicative else 0
-        return np.maximum(self.law.signal(mean), self.floor + margin, dtype=np.float32)
+        return np.maximum(signal, self.floor + margin, dtype=np.float32)
 
     def rebalanced(self, signal: np.ndarray, reach: tuple[int, ...]) -> np.ndarray:
         """`signal`, with the local means that the data call for once it is blurred again."""
@@ -102,11 +114,15 @@ class Observation:
                 return -1e30
         return zero
 
-    def _border_error(self) -> np.ndarray:
-        """The squared change of the blurred data if slopes went on past the border, unmirrored."""
+    def _border_slack(self) -> np.ndarray:
+        """From how the blurred data would change if slopes went on past the border."""
         widths = [(radius, radius) for radius in radii_holding(self.blur.kernel, 0.98)]
         outside = np.pad(self.data, widths, "symmetric", reflect_type="odd")
         outside -= np.pad(self.data, widths, "symmetric")
         change = blur_for(self.blur.kernel, outside.shape)(outside)
         inside = tuple(slice(r, r + n) for (r, _), n in zip(widths, self.data.shape, strict=True))
-        return tent_mean(change[inside] ** 2, (2,) * self.data.ndim)
+        near = (2,) * self.data.ndim
+        # Nearly noise-free data would lose a wide rim to errors too small to matter.
+        negligible = _NEGLIGIBLE * tent_mean((self.data - self.nearby) ** 2, near)
+        share = self.variance / (self.variance + negligible)
+        return _BORDER_DOUBT * share * tent_mean(change[inside] ** 2, near)
