@@ -3,7 +3,8 @@
 The noise is measured here by other means than the estimators use, so that it can contradict them.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,20 @@ from ..operators.frames import Frames, Region
 from .job import Job
 from .recipe import Recipe
 from .residual import Residual
+from .risk import gain_from_halving
 
 FITS, TOO_SMOOTH, NOISE_LEFT, WRONG_MODEL = "fits", "too smooth", "noise left", "wrong model"
 
 _SIDE = 8
 _ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
-_COARSE = _ORDER <= 3  # of a patch's DCT
-_VOXELS, _PIECE = 2**20, 2**18
+_COARSE = (_ORDER >= 1) & (_ORDER <= 3)  # of a patch's DCT
+_VOXELS, _PIECE, _TRIAL = 2**20, 2**18, 2**16
 _MOST_PATCHES, _LEAST_PATCHES = 16000, 24  # in all, and in one band of brightness
 _LAGS = 4
 
 _VARIANCE_FACTOR = 1.3
 _CORRELATION_GAP = 0.2
-_MOST_STRUCTURE = 1.3
+_MOST_EXCESS = 0.006
 _LEAST_REMOVED = 0.7
 
 
@@ -50,8 +52,8 @@ class Evidence:
         The histogram of a result's normalised residual.
     removed
         The residual's variance in flat places, over the noise's.
-    structure
-        The residual's power at coarse scales where the image has detail, over the noise's.
+    excess
+        The squared error that half the strength would save, over the noise's variance.
     """
 
     noise: NoiseModel
@@ -63,18 +65,17 @@ class Evidence:
     centres: np.ndarray | None = None
     densities: np.ndarray | None = None
     removed: float | None = None
-    structure: float | None = None
+    excess: float | None = None
 
     def verdict(self) -> tuple[str, str]:
         """One of four verdicts, and the reason for it with what to do."""
         if reason := self._misfit():
             return WRONG_MODEL, f"{reason} Try another kind of noise, or correct its values."
-        if self.removed is None or self.structure is None:
+        if self.removed is None or self.excess is None:
             return FITS, "The noise has the variance, the correlation and the shape of this model."
-        if self.structure > _MOST_STRUCTURE:
+        if self.excess > _MOST_EXCESS:
             return TOO_SMOOTH, (
-                f"Where the image has detail, {self.structure:.1f} times as much was removed as"
-                " noise explains. Lower the strength."
+                "Detail went with the noise: half this strength would come closer to the truth."
             )
         if self.removed < _LEAST_REMOVED:
             return NOISE_LEFT, (
@@ -87,7 +88,7 @@ class Evidence:
         found, variance = self.variances[0], np.maximum(self.variances[1], 1e-9 * self.variances[0])
         ratios = found / variance
         # Where even the flattest places are rough, a surplus may be the image's own detail.
-        least = found * np.interp(self.roughness, (3, 12), (1, 0))
+        least = found * np.interp(self.roughness, (2, 5), (1, 0))
         errors = np.abs(np.log(np.clip(variance, least, found) / variance))
         if np.sum(errors > np.log(_VARIANCE_FACTOR)) >= min(2, len(errors)):
             worst = int(np.argmax(errors))
@@ -106,14 +107,27 @@ class Evidence:
         return ""
 
 
-def inspect(recipe: Recipe, image: Any, result: Any = None, mask: Any = None) -> list[Evidence]:
+def inspect(
+    recipe: Recipe,
+    image: Any,
+    result: Any = None,
+    mask: Any = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Evidence]:
     """The evidence for each channel, from about a million voxels all over it."""
     residual = Residual(Job(recipe, image, mask=mask), result)
-    return [_channel(residual, place) for place in residual.layout.channels()]
+    found = []
+    for place in residual.layout.channels():
+        evidence = _channel(residual, place)
+        if result is not None:
+            trials = _regions(residual, place, 16 * _TRIAL, _TRIAL)
+            evidence = replace(evidence, excess=gain_from_halving(recipe, image, trials, progress))
+        found.append(evidence)
+    return found
 
 
 def _channel(residual: Residual, place: dict[int, int]) -> Evidence:
-    regions = _regions(residual, place)
+    regions = _regions(residual, place, _VOXELS, _PIECE)
     number = residual.layout.channel_at([part.start for part in regions[0]])
     noise = residual.job.work.channels[number].noise
     if noise._silent:
@@ -132,8 +146,7 @@ def _channel(residual: Residual, place: dict[int, int]) -> Evidence:
     finest_first = np.argsort(-_ORDER, axis=None, kind="stable")
     fine = finest_first[: np.searchsorted(power.flat[finest_first].cumsum(), power.sum() / 3) + 1]
     measured = energy.reshape(len(energy), -1)[:, fine].sum(1) / power.flat[fine].sum()
-    rough = _COARSE & (_ORDER > 0)
-    coarse = energy[:, rough].sum(1) / power[rough].sum()
+    coarse = energy[:, _COARSE].sum(1) / power[_COARSE].sum()
     bands = [band[np.argsort(detail[band])[: len(band) // 2]] for band in _bands(level)]
 
     by_detail = np.argsort(detail / np.maximum(stated, 1e-3 * stated.mean()))
@@ -148,16 +161,16 @@ def _channel(residual: Residual, place: dict[int, int]) -> Evidence:
         roughness=np.array([coarse[band].mean() / measured[band].mean() for band in bands]),
         correlations=np.array([_correlation(own), _correlation(power)]),
         skews=np.array([_skew(each[flat]) for each in (observed, simulated)]),
-        **(_of_residual(removed[0][by_detail], simulated, power) if removed else {}),
+        **(_of_residual(removed[0][by_detail], simulated) if removed else {}),
     )
 
 
-def _regions(residual: Residual, place: dict[int, int]) -> list[Region]:
+def _regions(residual: Residual, place: dict[int, int], budget: int, size: int) -> list[Region]:
     shape, space = residual.job.shape, residual.layout.space
     index = np.broadcast_to(0, shape)
     counted = [axis for axis in range(len(shape)) if axis not in (*space, *place)]
     regions = []
-    for frame, area in Frames(index, space, place).places(_VOXELS, _PIECE):
+    for frame, area in Frames(index, space, place).places(budget, size):
         position = np.unravel_index(frame, [shape[axis] for axis in counted]) if counted else ()
         fixed = place | dict(zip(counted, map(int, position), strict=True))
         parts = {axis: slice(i, i + 1) for axis, i in fixed.items()}
@@ -223,16 +236,14 @@ def _skew(patches: np.ndarray) -> float:
     return float(np.mean((centred**3).mean((1, 2)) / ((centred**2).mean((1, 2)) ** 1.5 + 1e-300)))
 
 
-def _of_residual(patches: np.ndarray, simulated: np.ndarray, power: np.ndarray) -> dict[str, Any]:
+def _of_residual(patches: np.ndarray, simulated: np.ndarray) -> dict[str, Any]:
     """`patches` run from the flattest to the most detailed."""
     edges = np.linspace(-5, 5, 41)
     quarter = max(len(patches) // 4, _LEAST_PATCHES)
-    coarse = _energy(patches[-quarter:])[:, _COARSE].mean()
     return {
         "centres": (edges[1:] + edges[:-1]) / 2,
         "densities": np.array(
             [np.histogram(p, edges)[0] / p.size * 4 for p in (patches, simulated)]
         ),
         "removed": float(np.mean(patches[:quarter] ** 2)),
-        "structure": float(coarse / power[_COARSE].mean()),
     }

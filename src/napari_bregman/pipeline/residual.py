@@ -11,6 +11,7 @@ from scipy import signal
 from ..noise import Chi, NoiseModel
 from ..operators.frames import Region, read
 from .axes import Layout
+from .blocks import noise_in_plane
 from .job import Job, within
 
 
@@ -31,6 +32,7 @@ class Residual:
         noise = self._channel(region).noise
         if whole.coils is not None and isinstance(noise, Chi):
             noise = replace(noise, coils=float(whole.shape[whole.coils]))
+        noise = noise_in_plane(noise, self.layout, [part.start for part in region])
         return noise._cropped(tuple(region[axis] for axis in self.layout.space), whole.space_shape)
 
     def observed(self, region: Region) -> np.ndarray:

@@ -161,5 +161,5 @@ def _short(value: Any) -> str:
     if isinstance(value, tuple) and isinstance(value[0], tuple):
         return "a table"
     if isinstance(value, tuple):
-        return ", ".join(map(_short, value))
+        return ", ".join(_short(each) or "None" for each in value)
     return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -101,7 +101,7 @@ class InspectorWidget(Panel):
             result = result[(slice(None),) * recipe.axes.index("K") + (0,)]
 
         def work(ticket: Ticket) -> list[inspection.Evidence]:
-            evidence = inspection.inspect(recipe, data, result, origin.mask)
+            evidence = inspection.inspect(recipe, data, result, origin.mask, ticket.check)
             lazy = Residual(Job(recipe, data, mask=origin.mask), result).lazy()
             residual = lazy if is_lazy(result) else _computed(lazy, ticket)
             ticket.post(self._add_residual, layer, residual)

@@ -2,10 +2,11 @@
 
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QSizePolicy
 
 from ..pipeline.inspection import Evidence
 
-_HEIGHT = 165
+_HEIGHT = 160
 # Distinct on both themes, and to colour-blind eyes.
 _MEASURED, _SECOND, _MODEL = "#3d9be9", "#2aa889", "#e8871e"
 
@@ -14,6 +15,7 @@ class Plots(pg.GraphicsLayoutWidget):
     def __init__(self) -> None:
         super().__init__()
         self.setAntialiasing(True)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.setToolTip("Points and bars are measured. The orange line is what the model predicts.")
 
     def draw(self, evidence: Evidence, theme: str) -> None:

@@ -15,6 +15,7 @@ from ..noise import Chi, NoiseModel, Poisson
 from ..pipeline import inputs
 from ..pipeline.api import plan
 from ..pipeline.axes import Layout
+from ..pipeline.blocks import noise_in_plane
 from ..pipeline.job import Job
 from ..pipeline.planning import resolve_noise
 from ..pipeline.polar import from_polar
@@ -111,12 +112,13 @@ class Planner:
         layout = Layout.of(request.data.shape, request.axes, request.spacing, request.slicewise)
         plane = [axis for axis in layout.space if axis in shown] or list(layout.space[-2:])
         across = tuple(n for n, axis in enumerate(layout.space) if axis not in plane)
+        models = (noise_in_plane(model, layout, None) for model in self.noise(request))
         noise = tuple(
             replace(model, **{
                 name: np.broadcast_to(values, layout.space_shape).mean(across)
                 for name, values in maps(model).items()
             })
-            for model in self.noise(request)
+            for model in models
         )  # fmt: skip
         axes = "".join(
             letter if axis in plane or letter in "CSK" else "Q"

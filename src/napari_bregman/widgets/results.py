@@ -65,7 +65,8 @@ def add_result(
         **options,
     )
     limits = np.array([source.contrast_limits_range, layer.contrast_limits])
-    layer.contrast_limits_range = (limits.min(), limits.max())
+    headroom = 0 if recipe.psf is None else 3 * np.ptp(limits)  # deblurred peaks are higher
+    layer.contrast_limits_range = (limits.min(), limits.max() + headroom)
     if source.blending == "additive":  # or its noise would be added back on screen
         source.visible = False
     return layer
