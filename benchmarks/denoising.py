@@ -21,6 +21,8 @@ from napari_bregman.solvers.bregman import DirectFit, split_bregman
 
 from .common import photograph, psnr, run_parts, timed
 
+vars(np).setdefault("trapz", np.trapezoid)  # bm4d 4.2 uses a name that NumPy has dropped
+
 UNIT = Gaussian(sigma=1, correlation=0, clip=(None, None))
 
 
@@ -51,7 +53,6 @@ def plane():
     """512 × 512 at sigma 25, and the same at 2 photons' peak, which takes a second round."""
     import bm3d
 
-    np.trapz = np.trapezoid  # bm4d 4.2, which bm3d calls, uses a name that NumPy has dropped
     clean = photograph()
     image = noisy(clean)
     against("bm3d", partial(bm3d.bm3d, image, 25), clean, image, SETTINGS)
@@ -64,7 +65,6 @@ def volume():
     """64 × 128 × 128 at sigma 15."""
     import bm4d
 
-    np.trapz = np.trapezoid
     clean = cells((64, 128, 128))
     image = noisy(clean, 15)
     against("bm4d", partial(bm4d.bm4d, image, 15), clean, image, SETTINGS)

@@ -68,8 +68,8 @@ def test_the_recipe_says_what_was_chosen(photograph, rng):
         recipe = plan(rng.poisson(peak * photograph), COUNTS, method)
         return recipe.channels[0].method
 
-    assert (chosen(50).name, chosen(50).rounds, chosen(3).rounds) == ("groups", 0, 1)
-    assert chosen(50, methods.Auto(fast=True)).name == "dct"
+    assert (chosen(50).name, chosen(50).rounds, chosen(2).rounds) == ("groups", 0, 1)
+    assert chosen(2, methods.Auto(fast=True)) == methods.Groups(series="separate", fast=True)
 
 
 def test_knowing_the_correlation_pays(photograph, rng):

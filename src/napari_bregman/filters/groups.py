@@ -34,6 +34,7 @@ from .dct import dct_matrix
 from .grid import flat, flat_offsets, taper
 
 Arrays = tuple[np.ndarray, ...]
+_FLAT = 0.15  # a group whose gains would sum to less than this is simply averaged
 _VARIANCE_PATCHES = 8  # a group's patches are alike, so a few tell its noise
 
 
@@ -121,7 +122,10 @@ def _mix(
     for g in range(groups.shape[0]):
         group = groups[g]
         _gather(pilot, group, layout, patches)
-        _centre(patches, count, layout[3], row_sums)
+        level = energy[group[0]]
+        if _centre(patches, count, layout[3], row_sums) < _FLAT * level:
+            _average(images, group, layout, np.float32(count) / level, patches, estimates)
+            continue
         for i in range(0, count, LANES):
             for j in range(0, size, LANES):
                 transpose(patches, i * size + j, size, transposed, j * count + i, count)
@@ -185,7 +189,9 @@ def _filter(
         for i in range(size):
             noise[i] = np.float32(count) * (noise[i] if i < voxels else level)
         _gather(pilot, group, layout, patches)
-        _centre(patches, count, used, mean)
+        if _centre(patches, count, used, mean) < _FLAT * count * level / voxels:
+            _average(images, group, layout, np.float32(count) / level, patches, estimates)
+            continue
         gram(patches, ONE, size, patches, inverse, size, count)
 
         if correlation.size:
@@ -240,8 +246,9 @@ def _gather(image: np.ndarray, group: np.ndarray, layout: Arrays, patches: np.nd
 
 
 @inner_kernel
-def _centre(patches: np.ndarray, count: int, used: np.ndarray, mean: np.ndarray) -> None:
-    """Take out the mean patch, and clear what lies past a patch's end."""
+def _centre(patches: np.ndarray, count: int, used: np.ndarray, mean: np.ndarray) -> float:
+    """Take out the mean patch and clear what lies past a patch's end. Returns the energy left."""
+    energy = splat(0)
     for j in range(0, used.size, LANES):
         even, odd, keep = splat(0), splat(0), load(used, j)
         for at in range(j, count * used.size, 2 * used.size):
@@ -249,7 +256,32 @@ def _centre(patches: np.ndarray, count: int, used: np.ndarray, mean: np.ndarray)
         average = (even + odd) * splat(1 / count)
         store(mean, j, average * keep)
         for at in range(j, count * used.size, used.size):
-            store(patches, at, (load(patches, at) - average) * keep)
+            value = (load(patches, at) - average) * keep
+            store(patches, at, value)
+            energy += value * value
+    return total(energy)
+
+
+@inner_kernel
+def _average(
+    images: Arrays,
+    group: np.ndarray,
+    layout: Arrays,
+    weight: float,
+    patches: np.ndarray,
+    mean: np.ndarray,
+) -> None:
+    """The estimate for a group whose pilot patches hardly differ, as in empty background."""
+    in_image, in_patch, fade, used = layout
+    data, _, _, sums, corner_weights = images
+    _gather(data, group, layout, patches)
+    _centre(patches, group.size, used, mean)
+    for run in range(in_image.size):
+        value = splat(weight) * load(fade, run * LANES) * load(mean, in_patch[run])
+        for corner in group:
+            store(sums, corner + in_image[run], load(sums, corner + in_image[run]) + value)
+    for corner in group:
+        corner_weights[corner] += weight
 
 
 @inner_kernel

@@ -82,7 +82,7 @@ def find_groups(
             aligned(scramble),
             aligned_zeros(size),
         ),
-        (references, corners, voxels, np.resize(vectors, size // LANES), moves),
+        (references, corners, voxels, np.pad(vectors, (0, -vectors.size % 4)), moves),
         (1 << size.bit_length()) - 1,
         groups,
     )

@@ -63,6 +63,12 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
 }
 
+DRAFT: dict[int, tuple[Pass, ...]] = {
+    1: GROUPS[1][:2],
+    2: (Blocks((144,), 3), Grouping(mix=True, patch=64, window=225, count=24, step=1, tie=0.04)),
+    3: (Blocks((512,), 2), Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04)),
+}
+
 
 def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
     """The passes for correlated noise, of which `grain` voxels count as one.

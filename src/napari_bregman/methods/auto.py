@@ -7,7 +7,7 @@ import numpy as np
 from ..operators.smoothing import box_mean
 from ..settings import setting
 from .method import RECOMMENDED, Block, Method, Survey
-from .patches import DCT, Groups
+from .patches import Groups
 from .series import Joint
 
 
@@ -27,7 +27,8 @@ class Auto(Joint):
         return self._chosen(rounds=int(not self.fast and _is_dark(survey())))._resolve(survey)
 
     def _chosen(self, rounds: int = 0) -> Method:
-        return DCT() if self.fast else Groups(series=self.series, rounds=rounds)
+        series = self.series or ("separate" if self.fast else None)
+        return Groups(series=series, rounds=rounds, fast=self.fast)
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         return self._chosen()._halo(spacing, strength)
@@ -39,7 +40,7 @@ class Auto(Joint):
 def _is_dark(blocks: list[Block]) -> bool:
     """Whether the noise is so far from normal that the exact likelihood is worth a second round.
 
-    That gains 0.2 to 0.5 dB at a few photons, at one or two looks, and near Chi's noise floor.
+    That gains 0.2 to 0.5 dB at a photon or two, at under four looks, and near Chi's noise floor.
     """
     law = blocks[0].law
     has_floor = bool(np.all(law.mean(np.zeros(1, np.float32)) > 0.5))
@@ -50,4 +51,6 @@ def _is_dark(blocks: list[Block]) -> bool:
         mean = box_mean(block.data, (2,) * block.data.ndim)
         ratios.append(block.law.signal(mean) / np.sqrt(block.law.variance(mean) + 1e-12))
     bright = np.quantile(np.concatenate([ratio.ravel()[::7] for ratio in ratios]), 0.97)
-    return bool(bright < 7 if has_floor else 0.9 < bright < 1.95)
+    if has_floor:
+        return bool(bright < 7)
+    return bool(bright < 1.95 if "log" in law.forms else 0.9 < bright < 1.45)

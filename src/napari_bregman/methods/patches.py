@@ -55,7 +55,9 @@ class PatchMethod(Deblurring):
     def _restore(self, block: Block) -> np.ndarray:
         if block.psf is not None:
             assert self.pilot_iterations is not None
-            return deblur(block, self.pilot_iterations, groups=isinstance(self, Groups))
+            return deblur(
+                block, self.pilot_iterations, groups=isinstance(self, Groups) and not self.fast
+            )
         law, passes, denoiser = block.law, self._passes(block), cascade(block)
         mean = denoiser.run(passes)
         if self.rounds:
@@ -101,15 +103,17 @@ class Groups(PatchMethod, Joint):
     """Learns from the image itself what its patches look like, and keeps only that."""
 
     name = "groups"
-    summary = "The most faithful: for texture, edges and anatomy. What auto mostly uses."
+    summary = "The most faithful: for texture, edges and anatomy. What auto uses."
     purpose = RECOMMENDED
     citation = (
         "Herbreteau and Kervrann (2022), IEEE ICIP, 1326; "
         "Lebrun, Buades and Morel (2013), SIAM J. Imaging Sci. 6, 1665"
     )
 
+    fast: bool = setting(False, "Two light passes in place of four: a draft.")
+
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]:
-        return tuning.GROUPS[block.data.ndim]
+        return (tuning.DRAFT if self.fast else tuning.GROUPS)[block.data.ndim]
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,7 @@ class DCT(PatchMethod):
     """Shrinks the cosine transforms of overlapping blocks of several sizes."""
 
     name = "dct"
-    summary = "Several times quicker, and as good on smooth images such as widefield frames."
+    summary = "For smooth images. Never borrows from elsewhere in the image, and is twice as quick."
     purpose = RECOMMENDED
     citation = "Yu and Sapiro (2011), Image Processing On Line 1, 292"
 

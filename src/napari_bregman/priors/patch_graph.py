@@ -33,14 +33,21 @@ def patch_graph(
     spans = [np.arange(-p, p + 1) for p in patch]
     bells = [np.exp(-np.square(span / max(span[-1], 1)) / 2) for span in spans]
     taps = reduce(np.kron, bells)
+    near = taps > 0.3  # leaves out a cube's corners
     corner = [np.arange(n) + m for n, (m, _) in zip(guide.shape, margins, strict=True)]
     rows = flat_offsets([*corner[:-1], corner[-1][:1]], padded.shape)
     width, mask = whole_lanes(guide.shape[-1]), (1 << (others.size + LANES).bit_length()) - 1
     best = aligned_zeros(rows.size * width * links)
     scramble = np.random.default_rng(0).random(others.size) * tie + 1e-20
     _nearest(
-        (padded.ravel(), penalty.ravel(), aligned(taps / taps.sum()), aligned(scramble), best),
-        (rows, others, flat_offsets(spans, padded.shape)),
+        (
+            padded.ravel(),
+            penalty.ravel(),
+            aligned(taps[near] / taps[near].sum()),
+            aligned(scramble),
+            best,
+        ),
+        (rows, others, flat_offsets(spans, padded.shape)[near]),
         width,
         links,
         mask,
@@ -48,7 +55,7 @@ def patch_graph(
     best = best.reshape(rows.size, -1, links, LANES).swapaxes(2, 3).reshape(rows.size, width, links)
     best = np.ascontiguousarray(best[:, : guide.shape[-1]]).reshape(guide.size, links)
     # Each distance carries the number of its candidate, plus that of its lane, in its last bits.
-    lanes = np.resize(np.arange(guide.shape[-1], dtype=np.int32) % LANES, guide.size)[:, None]
+    lanes = np.tile(np.arange(guide.shape[-1], dtype=np.int32) % LANES, rows.size)[:, None]
     moves = np.append(moves, np.zeros(mask, int)).astype(np.int32)[
         (best.view(np.int32) & mask) - lanes
     ]
@@ -77,7 +84,8 @@ def _nearest(
                 there = here + others[c]
                 distance = load(penalty, there) + splat_at(scramble, c)
                 for v in range(voxels.size):
-                    difference = load(guide, here + voxels[v]) - load(guide, there + voxels[v])
+                    voxel = voxels[np.uintp(v)]
+                    difference = load(guide, here + voxel) - load(guide, there + voxel)
                     distance += splat_at(taps, v) * difference * difference
                 distance = numbered(distance, c, mask)
                 for at in range(first, first + links * LANES, LANES):
