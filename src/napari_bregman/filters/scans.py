@@ -6,7 +6,6 @@ import numpy as np
 
 from ..operators.smoothing import separable
 from ..operators.tensors import gaussian_taps
-from .diffusion import edge_normal
 
 ROW_REACH = 10  # the rows on either side that bear on a row's shift
 _MOST_SHIFT = 5
@@ -14,19 +13,10 @@ _ROUNDS = 3
 _ROW_BLUR = 2.0
 
 
-def jitter_variance(images: list[np.ndarray]) -> float:
-    """The mean squared displacement in voxels, from how noise of unit variance grows with slope."""
-    excess = weight = 1e-9
-    for u in images:
-        plane = (1.0,) * u.ndim
-        slopes = edge_normal(u, 1.5, plane)[1]
-        # Smooth structure hardly passes this filter, and white noise keeps its variance.
-        rough = separable(
-            u, [np.array([1, -2, 1]) / 6**0.5 if n > 2 else np.ones(1) for n in u.shape]
-        )
-        excess += float(((rough**2 - 1) * np.sqrt(slopes)).sum())
-        weight += float((slopes**1.5).sum())
-    return max(excess / weight, 0)
+def roughness(images: list[np.ndarray]) -> float:
+    """The mean variance of what is random from voxel to voxel: the noise, and frayed edges."""
+    bend = np.array([1, -2, 1]) / 6**0.5  # white noise keeps its variance, and structure goes
+    return float(np.mean([np.square(separable(u, [bend] * u.ndim)).mean() for u in images]))
 
 
 def rows_are_shifted(images: list[np.ndarray]) -> bool:

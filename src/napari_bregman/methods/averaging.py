@@ -1,10 +1,11 @@
 """Weighted means of a voxel's neighbours."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..filters.averaging import Term, bilateral, jacobi_step
 from ..filters.diffusivities import NAMES, diffusivity, largest
@@ -46,7 +47,7 @@ class Bilateral(StabilisedFilter):
 # data_share, data_penaliser, data_radius, smooth_penaliser, smooth_radius, iterations
 _PRESETS = {
     "regularisation": (0.8, "linear", 0.0, "tv", 1.5, 20),
-    "hot-pixels": (0.8, "tv", 1.0, "tv", 1.5, 40),
+    "hot-pixels": (0.8, "tv", 1.0, "tv", 1.5, 20),
     "m-smoother": (1.0, "exponential", 2.0, "linear", 0.0, 3),
     "sigma": (1.0, "truncated", 2.0, "linear", 0.0, 1),
     "susan": (0.0, "linear", 0.0, "exponential", 2.0, 3),
@@ -109,8 +110,7 @@ class NDS(StabilisedFilter):
         smooth = Term((1 - share) * strength, g, known(self.smooth_radius))
         noisy = u
         if self.data_penaliser == "tv":  # from the data, an outlier would hold on to itself
-            mean = Term(1.0, np.ones_like, data.radius)
-            u = jacobi_step(u, noisy, mean, replace(smooth, share=0.0), block.spacing, block.tick)
+            u = ndimage.median_filter(u, 3, mode="mirror")
         for _ in range(known(self.iterations)):
             u = jacobi_step(u, noisy, data, smooth, block.spacing, block.tick)
         return u

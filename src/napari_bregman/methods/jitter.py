@@ -1,13 +1,14 @@
 """Scans whose samples were taken a little off their places."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..filters import scans
 from ..filters.neighbours import squared_slope
+from ..noise.gaussian import GaussianLaw
 from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
 from ..solvers.jitter import minimise_jitter
@@ -49,7 +50,9 @@ class Jitter(StabilisedFilter):
             register = scans.rows_are_shifted(images)
         if register:
             images = [scans.register_rows(u) for u in images]
-        area = min(0.9 * scans.jitter_variance(images) ** 0.7, 10) + best_blur(blocks) ** 1.1
+        deviation = max(scans.roughness(images), 1) ** 0.5  # of noise and jitter together
+        plain = (replace(blocks[0], data=u / deviation, law=GaussianLaw()) for u in images)
+        area = 2 * best_blur(list(plain))
         if self.energy == "nch":  # its weight is per squared slope, and the edges' slopes count
             squares = np.concatenate([squared_slope(u, blocks[0].spacing).ravel() for u in images])
             area /= 0.5 * float(np.average(squares, weights=squares.astype(float)))
