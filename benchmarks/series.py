@@ -91,8 +91,7 @@ def diffusion(folder, small):
     from dipy.denoise.localpca import mppca
 
     rng = np.random.default_rng(1)
-    anatomy = head(folder)[60 : 84 if small else 124 : 2, ::2, ::2].clip(0, 1)
-    anatomy = anatomy[:, 20:90, :46] if small else anatomy
+    anatomy = head(folder)[60 : 78 if small else 124 : 2, ::2, ::2].clip(0, 1)
     clean, directions = diffusion_scan(anatomy, rng)
     noisy = Chi(sigma=0.06, coils=4).sample(clean, rng)
     denoise(noisy[:, :8, :20, :20], Chi(sigma=0.06, coils=4), axes="TZYX")  # loads the kernels
