@@ -83,7 +83,7 @@ def em_tv(
             prior.pull(np.maximum(target - metric * pull, least), penalty, pull)
         return np.maximum(target - metric * pull, least)
 
-    momentum, damping = 0.95, 1.0
+    momentum, damping, last_change = 0.95, 1.0, np.inf
     iterates = accelerated(seen, step, lambda: momentum)
     signal = before = next(iterates)
     for count in range(1, max_iter + 1):
@@ -101,6 +101,9 @@ def em_tv(
             elif damping < _MOST_DAMPING:
                 damping *= 2
                 seen.coverage = 2 * seen.coverage
+        elif count > 20 and change > 0.85 * last_change:  # or they circle, more slowly
+            momentum = max(momentum - 0.05, 0.6)
+        last_change = change
     return signal
 
 
