@@ -85,6 +85,8 @@ class NonlocalTV(Variational):
             _LINKS[index],
             tie=0.025 * cascade(block).grain,
         )
+        if block.psf is not None:  # a voxel without links would amplify its noise unchecked
+            graph = replace(graph, roots=np.maximum(graph.roots, np.float32(0.6)))
         rest, span = self._range(block.law) if self.theta else (0.0, 1.0)
         stiffness = weight * likelihood.unit * self.theta / span
         weight *= likelihood.unit ** (self.p or 1)
