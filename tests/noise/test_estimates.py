@@ -188,3 +188,18 @@ def test_a_huge_array_is_only_sampled():
 def test_any_array_gives_a_usable_model(image, family):
     found = estimate_noise(image, family, axes="ZYX"[-image.ndim :])
     assert found._silent or np.isfinite(found.variance(image)).all()
+
+
+@pytest.mark.parametrize("photons", [15, 300])
+def test_moving_objects_do_not_bias_the_gain_of_a_series(rng, photons):
+    y, x = np.indices((96, 96))
+    blobs = np.maximum(np.sin(y / 6) * np.sin(x / 7), 0.1) ** 2
+    movie = np.stack([np.roll(blobs, (t, 2 * t), (0, 1)) for t in range(20)])
+    noisy = CAMERA.sample(100 + 2.2 * photons * movie, rng)
+    assert estimate_noise(noisy, "poisson", axes="TYX").gain == pytest.approx(2.2, rel=0.1)
+
+
+def test_speckle_that_stands_still_in_a_series_is_noise(scene, rng):
+    still = Gamma(looks=4).sample(100 * scene, rng)
+    series = still * (1 + 0.02 * rng.normal(size=(6, *still.shape)))
+    assert estimate_noise(series, "gamma", axes="TYX").looks == pytest.approx(4, rel=0.1)

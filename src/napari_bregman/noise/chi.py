@@ -166,7 +166,8 @@ class Chi(NoiseModel):
             sigma = even if sigma is None else sigma
         if self.coils is None and not empty:
             notes += (_UNKNOWN_COILS,)
-        return replace(self, sigma=sigma, coils=coils, correlation=tissue.correlation, notes=notes)
+        correlation = magnitude.covering(survey, tissue)
+        return replace(self, sigma=sigma, coils=coils, correlation=correlation, notes=notes)
 
     def _doubts(self, asked: NoiseModel | None) -> list[str]:
         if _UNKNOWN_COILS not in self.notes or getattr(asked, "coils", None):
@@ -178,7 +179,9 @@ class Chi(NoiseModel):
 
     def _misfit(self, survey: Survey) -> float:
         sigma, coils = self._known("sigma", "coils")
-        tissue = survey.assuming(self.correlation or 0.0)
+        darkest, tissue = magnitude.Darkest.of(survey), survey
+        if darkest.is_empty(survey):
+            tissue = magnitude.in_tissue(survey, darkest.sigma(coils), coils)
         empty, bright, price = survey.curve, tissue.curve, 6.0
         if np.ndim(sigma):
             empty, bright = (sigma_map.curve_in_sigmas(each, sigma) for each in (survey, tissue))
@@ -189,7 +192,7 @@ class Chi(NoiseModel):
             empty, bright = empty.doubting(0.1), bright.doubting(0.2)
         misfit = empty.misfit(magnitude.variance_at(empty.mean, sigma, coils))
         misfit += magnitude.tissue_misfit(bright, sigma, coils)
-        return float(misfit) + price - magnitude.Darkest.of(survey).evidence(survey.curve)
+        return float(misfit) + price - darkest.evidence(survey.curve)
 
 
 @dataclass(frozen=True, kw_only=True)

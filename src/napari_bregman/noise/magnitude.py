@@ -11,6 +11,7 @@ from scipy import special
 from .correlation import Correlation, neighbours
 from .survey import Survey
 from .survey.curve import Curve
+from .survey.grain import table_of
 
 _MOST_COILS = 128
 _ENOUGH = 700  # blocks
@@ -100,6 +101,13 @@ def in_tissue(survey: Survey, sigma: float, coils: float) -> Survey:
         measured,
         key=lambda s: tissue_misfit(_bright(s, sigma, coils), sigma, coils),
     )
+
+
+def covering(background: Survey, tissue: Survey) -> Correlation:
+    """One correlation for both. Tissue's alone would leave the background's finest grain."""
+    if tissue is background:
+        return tissue.correlation
+    return table_of(np.maximum(background.power, tissue.power).reshape(tissue.blocks.shape))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from .model import NoiseModel
 from .survey import Survey
 
 MOST_LOOKS = 1e12  # stands for no speckle at all
+_DARK_LEAN = -0.35  # the skewness of log-compressed speckle of up to 9 looks
 _DARKEST = 1e-12  # of the mean; keeps logarithms and their squares finite
 
 
@@ -71,14 +72,14 @@ class _Speckle(NoiseModel):
 
     @classmethod
     def _plausible(cls, survey: Survey) -> bool:
-        if survey.skewness < -0.25:
+        if survey.skewness < _DARK_LEAN:
             return True
         curve = survey.curve
         in_proportion = curve.misfit(curve.factor(_squares(survey)) * _squares(survey))
         return bool(survey.share_at_floor < 0.1 and in_proportion < 9 * len(curve.mean))
 
     def _estimated(self, survey: Survey) -> Self:
-        survey = survey.assuming(survey.coarse_grain)
+        survey = survey.as_speckle
         compressed = bool(self.compression)
         if self.compression is None:
             compressed = _is_compressed(survey, wary=self._stated)
@@ -86,12 +87,14 @@ class _Speckle(NoiseModel):
         return replace(model, compression=model.compression or 0.0)
 
     def _misfit(self, survey: Survey) -> float:
-        survey = survey.assuming(survey.coarse_grain)
+        survey = survey.as_speckle
         curve, law = survey.curve, self._linear_law(np.ones(1))
         if self.compression:
             # Only its lean to the dark side tells this from Gaussian noise.
             variance = (self.compression * law._log_deviation) ** 2
-            return float(curve.misfit(variance)) + 6 + 9 * (survey.skewness > -0.25) + law.power
+            return (
+                float(curve.misfit(variance)) + 6 + 9 * (survey.skewness > _DARK_LEAN) + law.power
+            )
         contrast, squares = float(law.variance(np.ones(1))[0]), _squares(survey)
         if contrast > 0.1 and np.any(self.correlation):
             # Bright speckle is coarser than the noise in the dark, and then reads low.
@@ -180,7 +183,7 @@ def _is_compressed(survey: Survey, wary: bool) -> bool:
     if survey.silent:
         return False
     curve, squares = survey.curve, _squares(survey)
-    if survey.skewness < -0.25 and len(survey.blocks) > 50:
+    if survey.skewness < _DARK_LEAN and len(survey.blocks) > 50:
         return True
     if survey.values.signed or (wary and not np.any(survey.correlation)):
         return False

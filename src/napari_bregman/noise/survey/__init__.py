@@ -53,6 +53,19 @@ class Survey:
         return other
 
     @cached_property
+    def as_speckle(self) -> "Survey":
+        """With coarse grain expected, and frame by frame: a still scene keeps its speckle."""
+        if self.silent:
+            return self
+        single = self
+        if len(self.frames) >= _SHORTEST_SERIES:
+            single = copy.copy(self)
+            for name in ("coarse_grain", "curve"):
+                vars(single).pop(name, None)
+            single.purest, single._variants = (self.blocks, self.ranking), {}
+        return single.assuming(single.coarse_grain)
+
+    @cached_property
     def _blanks(self) -> list[float]:
         """The values that, where they fill a region, are padding or a mask."""
         found = []
@@ -145,7 +158,14 @@ class Survey:
         blocks = scene_free(stacks, corners, self.blocks)
         if blocks is None or np.median(blocks.band(blocks.frequency > 0)) <= self._faintest:
             return plain  # repeated frames cancel their noise along with the scene
-        return blocks, Ranking.of(blocks)
+        # Where the scene moves, single frames can be the cleaner.
+        joint = blocks, Ranking.of(blocks)
+        alone, together = (measure(*pair, self.power) for pair in (plain, joint))
+        doubts = [
+            np.log(curve.slack[len(curve.slack) // 2 :]).mean() for curve in (alone, together)
+        ]
+        quieter = np.median(together.variance) < 0.7 * np.median(alone.variance)
+        return joint if quieter or doubts[1] < doubts[0] else plain
 
     @cached_property
     def curve(self) -> Curve:

@@ -64,13 +64,13 @@ def estimate_correlation(
         return 0.0
     levels_off = low < 5 * middle or min(adjacent[blocks.shape[0] == 1 :]) > 0.5
     if middle > 3 * top and (grainy or (levels_off and unevenness < 1.1)):
-        table = _table(_separable_cap(power))
+        table = table_of(_separable_cap(power))
         return table if max(neighbours(table)) < _STRONGEST + 0.05 * grainy else 0.0
     if not any(adjacent) or (unevenness > 1.15 and not grainy):
         return 0.0
     limit = np.outer(*map(_decaying, adjacent, blocks.shape))
     limit *= np.median((power / limit)[frequency >= 0.5])
-    table = _table(np.minimum(power, 1.05 * limit))
+    table = table_of(np.minimum(power, 1.05 * limit))
     found = neighbours(table)
     if max(found) > _WEAK:
         return table
@@ -137,7 +137,7 @@ def _separable_cap(power: np.ndarray) -> np.ndarray:
     return capped
 
 
-def _table(power: np.ndarray) -> Correlation:
+def table_of(power: np.ndarray) -> Correlation:
     """The correlations whose spectrum has the least relative error."""
     weights = [lag_weights(side, min(side, _LAGS)) for side in power.shape]
     design = np.kron(*weights) / np.maximum(power, 1e-4 * power.mean()).reshape(-1, 1)

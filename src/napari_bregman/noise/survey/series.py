@@ -31,15 +31,15 @@ def scene_free(
     means, runs, length = means[alike], [run[alike] for run in runs], int(alike.sum())
     components = np.linalg.eigh(np.einsum("si,ti->st", means, means))[1]
     weakest = components[:, : min(length // 2, _MOST_COMPONENTS)].astype(np.float32)
-    count = weakest.shape[1]
-    residuals = [plane[None] for run in runs for plane in np.einsum("tc,tyx->cyx", weakest, run)]
-    blocks = Blocks.cut(
-        residuals, [c for c in corners for _ in range(count)], like.shape, like.overlap
-    )
-    scenes = [np.einsum("t,tyx->yx", (weakest**2).mean(1), run)[None] for run in runs]
-    levels = [Blocks.cut([scene], [(0, 0, 0)], like.shape, like.overlap).level for scene in scenes]
-    level = np.concatenate([np.tile(each, count) for each in levels])
-    return replace(blocks, level=level) if len(blocks) >= 24 else None
+    places = [corner for corner in corners for _ in weakest.T]
+
+    def combined(weights: np.ndarray) -> Blocks:
+        planes = [plane[None] for run in runs for plane in np.einsum("tc,tyx->cyx", weights, run)]
+        return Blocks.cut(planes, places, like.shape, like.overlap)
+
+    blocks = combined(weakest)
+    # Variances add by the squared weights, so these give the level that the noise belongs to.
+    return replace(blocks, level=combined(weakest**2).level) if len(blocks) >= 24 else None
 
 
 def _lingers(run: np.ndarray) -> bool:
