@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 import subprocess
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +128,7 @@ def as_sentence(run: Run) -> str:
     settings = [f"{name} = {value}" for name, value in given(recipe.method).items()]
     settings += ["chosen automatically"] * (used != [type(recipe.method)])
     settings += [f"strength {recipe.strength:g}"] + ["slice by slice"] * recipe.slicewise
-    models = [replace(channel.noise, notes=()).describe() for channel in recipe.channels]
+    models = [channel.noise.describe() for channel in recipe.channels]
     if len(models) > 1:
         models = [f"channel {number}: {model}" for number, model in enumerate(models, 1)]
     names = " and ".join(f'"{method.name}"' for method in used)

@@ -67,6 +67,11 @@ class Evidence:
     removed: float | None = None
     excess: float | None = None
 
+    @property
+    def trust(self) -> np.ndarray:
+        """The share of each variance that is surely noise. Rough places add their own detail."""
+        return np.interp(self.roughness, (2, 5), (1, 0))
+
     def verdict(self) -> tuple[str, str]:
         """One of four verdicts, and the reason for it with what to do."""
         if reason := self._misfit():
@@ -87,10 +92,9 @@ class Evidence:
     def _misfit(self) -> str:
         found, variance = self.variances[0], np.maximum(self.variances[1], 1e-9 * self.variances[0])
         ratios = found / variance
-        # Where even the flattest places are rough, a surplus may be the image's own detail.
-        least = found * np.interp(self.roughness, (2, 5), (1, 0))
-        errors = np.abs(np.log(np.clip(variance, least, found) / variance))
-        if np.sum(errors > np.log(_VARIANCE_FACTOR)) >= min(2, len(errors)):
+        errors = np.abs(np.log(np.clip(variance, found * self.trust, found) / variance))
+        factors = errors / np.log(_VARIANCE_FACTOR)
+        if np.sum(factors > 1) >= 2 or factors.max() > 2:
             worst = int(np.argmax(errors))
             amount = f"{ratios[worst]:.2g} times" if ratios[worst] < 100 else "far above"
             return (
@@ -240,10 +244,10 @@ def _of_residual(patches: np.ndarray, simulated: np.ndarray) -> dict[str, Any]:
     """`patches` run from the flattest to the most detailed."""
     edges = np.linspace(-5, 5, 41)
     quarter = max(len(patches) // 4, _LEAST_PATCHES)
+    found, drawn = (np.histogram(p, edges)[0] / p.size * 4 for p in (patches, simulated))
     return {
         "centres": (edges[1:] + edges[:-1]) / 2,
-        "densities": np.array(
-            [np.histogram(p, edges)[0] / p.size * 4 for p in (patches, simulated)]
-        ),
+        # Whole photons would make a comb of the simulated one.
+        "densities": np.array([found, ndimage.gaussian_filter1d(drawn, 1.2)]),
         "removed": float(np.mean(patches[:quarter] ** 2)),
     }

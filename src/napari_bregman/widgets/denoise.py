@@ -118,7 +118,8 @@ class DenoiseWidget(Sharing):
     def _show_layer(self) -> None:
         layer = self.image.value
         arrays = [full_data(each) for each in self._targets()]
-        self._rows.show(self.store, any(map(is_lazy, arrays)) or too_large(*arrays))
+        large = any(map(is_lazy, arrays)) or too_large(*arrays)
+        self._rows.show(self.store, large or self.store.path is not None)
         if layer is None:
             self.voxel.say("")
             self.found.say("Open an image, or try File > Open Sample > Bregman.")

@@ -1,6 +1,5 @@
 """The Inspect noise widget: can this model, and this result, be trusted?"""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -144,7 +143,7 @@ class InspectorWidget(Panel):
         word, reason = evidence.verdict()
         accent = "#2aa889" if word == inspection.FITS else self._colour("warning")
         self.verdict.say(f"{word.capitalize()}. {reason}", accent)
-        self.found.say(replace(evidence.noise, notes=()).describe())
+        self.found.say(evidence.noise.describe())
         self._plots.draw(evidence, self._viewer.theme)
 
 

@@ -8,7 +8,7 @@ from ..pipeline.inspection import Evidence
 
 _HEIGHT = 160
 # Distinct on both themes, and to colour-blind eyes.
-_MEASURED, _SECOND, _MODEL = "#3d9be9", "#2aa889", "#e8871e"
+_MEASURED, _SECOND, _DOUBTFUL, _MODEL = "#3d9be9", "#2aa889", "#8a8f98", "#e8871e"
 
 
 class Plots(pg.GraphicsLayoutWidget):
@@ -28,8 +28,11 @@ class Plots(pg.GraphicsLayoutWidget):
 
         plot = self._add("Noise variance against brightness")
         plot.plot(evidence.means, evidence.variances[1], pen=model, name="model")
-        self._points(plot, evidence.means, evidence.variances[0], _MEASURED, "o", "measured")
-        plot.setYRange(0, 1.3 * evidence.variances.max())
+        found, flat = evidence.variances[0], evidence.trust > 0.5
+        self._points(plot, evidence.means[flat], found[flat], _MEASURED, "o", "measured")
+        if not flat.all():
+            self._points(plot, evidence.means[~flat], found[~flat], _DOUBTFUL, "x", "with detail")
+        plot.setYRange(0, 1.5 * max(evidence.variances[1].max(), found[flat].max(initial=0)))
 
         plot = self._add("Noise correlation against distance")
         measured, stated = evidence.correlations
@@ -56,7 +59,7 @@ class Plots(pg.GraphicsLayoutWidget):
         plot.setTitle(title, color=self._ink, size="9pt")
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
-        plot.addLegend(offset=(4, 1), labelTextColor=self._ink, colCount=2, horSpacing=2)
+        plot.addLegend(offset=(4, 1), labelTextColor=self._ink, colCount=3, horSpacing=2)
         for side in ("left", "bottom"):
             plot.getAxis(side).setPen(self._ink)
             plot.getAxis(side).setTextPen(self._ink)
