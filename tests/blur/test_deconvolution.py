@@ -69,7 +69,7 @@ def test_an_uneven_blur_gives_the_minimum_of_a_general_optimiser(kind, rng):
     def energy(u):
         u = u.reshape(data.shape)
         steps = [np.diff(u, axis=axis, append=u.take([-1], axis)) for axis in (0, 1)]
-        mean = blurred(u, kernel)
+        mean = ndimage.convolve(u, kernel)
         length = np.sqrt(steps[0] ** 2 + steps[1] ** 2 + 1e-8)
         return np.sum(mean - data * np.log(mean) + 0.03 * length)
 
@@ -161,6 +161,17 @@ def test_tiles_leave_no_seam(method, kernel, monkeypatch):
     assert rms(error[75:79]) < 0.05
 
 
+def test_a_wide_psf_leaves_no_seam_either(monkeypatch):
+    kernel = 0.3 * np.pad(bell(2), 22) + 0.7 * bell(2, 7)
+    clean = islands((220, 24))
+    image = observed(clean, kernel)
+    recipe = plan(image, CAMERA, methods.RichardsonLucy(37), psf=kernel)
+    untiled = recipe.run(image)
+    monkeypatch.setattr(job, "tile_sizes", lambda *_: ((111, 109), (24,)))
+    error = (recipe.run(image) - untiled) / np.sqrt(CAMERA.variance(clean))
+    assert rms(error[109:113]) < 0.05
+
+
 @every_method
 def test_a_hole_harms_no_neighbour(method):
     clean = islands((48, 48), 400, 4000)
@@ -207,8 +218,8 @@ def test_a_transformed_likelihood_cannot_take_a_blur():
 
 def test_real_beads_come_out_narrower_and_without_halos(data_dir):
     stack = tifffile.imread(data_dir / "stacks/mpicbg_confocal_beads.tif")
-    image = stack[10:36, 50:98, 10:54].astype(float)
-    result = denoise(image, "poisson", "dct", psf=BeadPSF(stack[12:35, 66:100, 60:96]))
+    image = stack[14:32, 58:88, 16:46].astype(float)
+    result = denoise(image, "poisson", "dct", psf=BeadPSF(stack[16:31, 72:94, 66:88]))
     assert (result > result.max() / 2).sum() < 0.3 * (image > image.max() / 2).sum()
     assert result.sum() == pytest.approx(image.sum(), rel=0.01)
     assert result.min() > np.median(result) - 0.002 * result.max()

@@ -46,7 +46,9 @@ def observe(block: Block, mirrored: bool = False) -> Observation:
 
 def surveyed_iterations(survey: Survey) -> int:
     """How many Richardson-Lucy iterations the data bear: the measure of how far to sharpen."""
-    return best_iterations([observe(block) for block in survey()])
+    # Most of the error is where the contrast is, and each block costs two deconvolutions.
+    blocks = sorted(survey(), key=lambda block: -np.std(block.law.to_image(block.data)))
+    return best_iterations([observe(block) for block in blocks[:2]])
 
 
 @dataclass(frozen=True, eq=False)

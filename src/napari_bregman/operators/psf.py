@@ -195,8 +195,11 @@ def kernel_for(
 
 
 def reach(kernel: np.ndarray) -> tuple[int, ...]:
-    """The halo that deconvolving with this kernel adds to a tile's."""
-    return tuple(math.ceil(1.5 * radius) for radius in radii_holding(kernel, 0.99))
+    """The halo that deconvolving with this kernel adds to a tile's.
+
+    The method's own halo covers much of it for a narrow kernel, but little for a wide one.
+    """
+    return tuple(math.ceil(r * min(1.5 + r / 20, 2.5)) for r in radii_holding(kernel, 0.99))
 
 
 def radii_holding(kernel: np.ndarray, share: float) -> tuple[int, ...]:
