@@ -16,7 +16,7 @@ from ..priors.plug_in import PlugIn
 from ..settings import setting
 from ..solvers.bregman import DirectFit, split_bregman
 from .deblurring import Deblurring, deblur
-from .method import RECOMMENDED, Block
+from .method import RECOMMENDED, Block, known
 from .series import Joint
 
 
@@ -38,7 +38,7 @@ def cascade(block: Block) -> Cascade:
 class PatchMethod(Deblurring):
     rounds: int = setting(
         0,
-        "Further split-Bregman rounds, with this denoiser as the prior and the exact likelihood.",
+        "Without a PSF: further split-Bregman rounds, with the exact likelihood.",
         low=0,
         high=50,
     )
@@ -54,9 +54,10 @@ class PatchMethod(Deblurring):
 
     def _restore(self, block: Block) -> np.ndarray:
         if block.psf is not None:
-            assert self.pilot_iterations is not None
             return deblur(
-                block, self.pilot_iterations, groups=isinstance(self, Groups) and not self.fast
+                block,
+                known(self.pilot_iterations),
+                groups=isinstance(self, Groups) and not self.fast,
             )
         law, passes, denoiser = block.law, self._passes(block), cascade(block)
         mean = denoiser.run(passes)
