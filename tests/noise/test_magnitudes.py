@@ -102,3 +102,19 @@ def test_the_floor_goes_unless_it_is_to_be_kept(head, rng):
 def test_a_map_of_another_shape_is_refused(head):
     with pytest.raises(ValueError, match=r"sigma map has shape \(5, 5\).*\(12, 96, 96\)"):
         denoise(head, Chi(sigma=np.ones((5, 5)), coils=1))
+
+
+def diffusion_series(volume, model, rng):
+    return model.sample(volume * rng.uniform(0.3, 0.6, (16, 1, 1, 1)), rng)
+
+
+def test_a_series_shows_a_background_too_thin_for_one_frame(head, rng):
+    volume = np.pad(head[:4, 28:68, 28:68], ((0, 0), (0, 0), (3, 3)))
+    found = estimate_noise(diffusion_series(volume, Chi(sigma=6, coils=4), rng), "chi", axes="TZYX")
+    assert (found.sigma, found.coils) == pytest.approx((6, 4), rel=0.08)
+
+
+def test_dark_tissue_in_a_series_is_no_background(head, rng):
+    series = diffusion_series(head[:4, 28:68, 28:68], Chi(sigma=10, coils=4), rng)
+    with pytest.warns(UserWarning, match=UNKNOWN_COILS):
+        assert estimate_noise(series, "chi", axes="TZYX").sigma == pytest.approx(10, rel=0.1)

@@ -20,7 +20,7 @@ def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
         survey = Survey(frames)
         model = _likeliest(survey)
     else:
-        survey = Survey(frames, noise.correlation, noise._calibrated)
+        survey = Survey(frames, noise.correlation, noise._calibrated, noise._speckled)
         model = noise._estimated(survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means

@@ -1,7 +1,7 @@
 """Sigma and the number of coils of magnitude MRI, from empty space or from tissue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -14,6 +14,7 @@ from .survey.curve import Curve
 from .survey.grain import table_of
 
 _MOST_COILS = 128
+_SHORTEST_SERIES = 8
 _ENOUGH = 700  # blocks
 _DARKEST: "WeakKeyDictionary[Survey, Darkest]" = WeakKeyDictionary()
 
@@ -122,11 +123,16 @@ class Darkest:
     variance: float
     third: float
     count: float
+    unsteadiness: float = 0.0  # how much more frames differ than empty space would
 
     @classmethod
     def of(cls, survey: Survey) -> "Darkest":
         if survey not in _DARKEST:
-            _DARKEST[survey] = cls._measured(survey)
+            found = cls._measured(survey)
+            if len(survey.frames) >= _SHORTEST_SERIES and (single := cls._of_series(survey)):
+                if single.unsteadiness > 3 or not found.is_empty(survey):
+                    found = single
+            _DARKEST[survey] = found
         return _DARKEST[survey]
 
     @classmethod
@@ -147,11 +153,34 @@ class Darkest:
         rows = np.flatnonzero(inside)
         # Ghosts and ringing only brighten, so given enough blocks take those in the darkest places.
         rows = rows[np.argsort(near[rows].astype(np.float32), kind="stable")[:_ENOUGH]]
-        squares = survey.voxels(rows).ravel() ** 2
+        return cls._of_squares(survey.voxels(rows) ** 2, blocks.overlap)
+
+    @classmethod
+    def _of_series(cls, survey: Survey) -> "Darkest | None":
+        """Single voxels, for a background too thin for blocks.
+
+        Half of the frames choose them, and the other half are measured.
+        """
+        squares = survey.courses() ** 2
+        if squares.shape[1] < 100:
+            return None
+        choosing, measured = squares[::2].mean(0), squares[1::2]
+        inside = choosing <= np.quantile(choosing, 0.02)
+        for _ in range(3):
+            level = measured[:, inside].mean()
+            inside = choosing <= max(level, np.quantile(choosing, 0.02))
+        found = cls._of_squares(measured[:, inside], 1)
+        powers = measured[:, inside].mean(1)
+        scatter = 1.48 * np.median(np.abs(powers - np.median(powers)))
+        chance = math.sqrt(found.variance / inside.sum()) + 0.005 * found.power
+        return replace(found, unsteadiness=float(scatter / chance) if chance else 0.0)
+
+    @classmethod
+    def _of_squares(cls, squares: np.ndarray, overlap: int) -> "Darkest":
         power = float(squares.mean())
         excess = squares - power
         variance, third = (excess * excess).mean(), (excess * excess * excess).mean()
-        return cls(power, float(variance), float(third), squares.size / blocks.overlap)
+        return cls(power, float(variance), float(third), squares.size / overlap)
 
     @property
     def coils(self) -> float:
@@ -188,14 +217,16 @@ class Darkest:
     def is_empty(self, survey: Survey) -> bool:
         """Empty space is more skewed than dark tissue, and has half the variance of bright."""
         curve, coils, sigma = survey.curve, self.coils, self.sigma(self.coils)
-        if coils > _MOST_COILS:
+        if coils > _MOST_COILS or self.unsteadiness > 2:
             return False
         mean = floor_of(coils) * sigma
         noise = curve.variance[np.abs(curve.mean - mean).argmin()]
         if self.power - mean**2 > 1.5 * noise:  # its variance is not all noise
             return False
-        if coils < 1.3:
-            return True
+        if coils < 1.3:  # tissue has no less noise, unless the scanner has filtered it
+            lit = curve.where(curve.mean > 1.25 * mean)
+            quieter = 0 < lit.factor(variance_at(lit.mean, sigma, coils)) < 0.8
+            return not quieter or bool(np.any(survey.correlation) or np.any(survey.coarse_grain))
         signal = math.sqrt(self.power**2 - self.variance)  # squared, if this were Rician
         noise = (self.power - signal) / 2
         shape, error = self._shape

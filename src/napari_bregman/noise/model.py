@@ -20,6 +20,8 @@ class NoiseModel(Settings, ABC):
 
     # The fields without which there is no law.
     _parameters: ClassVar[tuple[str, ...]] = ()
+    # Whether the noise is known to come in coarse grains.
+    _speckled: ClassVar[bool] = False
 
     correlation: float | tuple | None = setting(
         None, "Correlation of neighbouring voxels' noise, in the plane or per axis. 0 is white."

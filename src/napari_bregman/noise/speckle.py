@@ -25,6 +25,8 @@ _DARKEST = 1e-12  # of the mean; keeps logarithms and their squares finite
 class _Speckle(NoiseModel):
     """A compressed image is ``compression * ln(linear image)``, plus any constant."""
 
+    _speckled = True
+
     compression: float | None = setting(
         None,
         "Image units per natural logarithm, if the image is log-compressed. 0 is linear.",

@@ -33,8 +33,10 @@ class Survey:
         frames: Frames,
         correlation: Correlation | None = None,
         calibrated: Callable[[Patch, tuple[int, ...]], Patch] = lambda patch, shape: patch,
+        speckled: bool = False,
     ) -> None:
         self.frames, self.stated_correlation, self._calibrated = frames, correlation, calibrated
+        self._speckled = speckled  # on the user's word
         self._patches = [calibrated(patch, frames.shape) for patch in sample.pieces(frames)]
         self.values = Values.of([patch.data for patch in self._patches])
         self.unit = self.values.high - self.values.low or 1.0
@@ -137,7 +139,8 @@ class Survey:
         if self.silent:
             return 0.0
         blocks, ranking = self.purest if coarse else (self.blocks, self.ranking)
-        return estimate_correlation(blocks, ranking, self.values.step / self.unit, coarse)
+        step, certain = self.values.step / self.unit, coarse and self._speckled
+        return estimate_correlation(blocks, ranking, step, coarse, certain)
 
     @cached_property
     def power(self) -> np.ndarray:
@@ -186,6 +189,16 @@ class Survey:
     def _faintest(self) -> float:
         """Below this variance a block is simply constant."""
         return 2 * TINY + 0.02 * (self.values.step / self.unit) ** 2
+
+    def courses(self) -> np.ndarray:
+        """Some voxels' values through the first frames, as (frames, voxels)."""
+        regions = [run[0].region for run in sample.runs(self.frames)][::3]
+        frames = [
+            np.concatenate([self._usable(self.frames.read(t, part)).ravel() for part in regions])
+            for t in range(min(len(self.frames), 32))
+        ]
+        values = np.array(frames, float) * self.unit + self.values.low
+        return values[:, np.isfinite(values).all(0)]
 
     def voxels(self, rows: np.ndarray) -> np.ndarray:
         """The values of some blocks."""

@@ -20,11 +20,12 @@ _LAGS = 7
 
 
 def estimate_correlation(
-    blocks: Blocks, ranking: Ranking, step: float, grainy: bool
+    blocks: Blocks, ranking: Ranking, step: float, grainy: bool, certain: bool
 ) -> Correlation:
     """0 if white, a number for each axis if weak, or a table over the lags in Y and X.
 
     `grainy` says that coarse noise is expected, as in speckle, and needs less proof.
+    If the user is `certain` of that, it needs no calm area either.
     """
     if len(blocks) < 30 * blocks.overlap or min(side for side in blocks.shape if side > 1) < 8:
         return 0.0
@@ -40,7 +41,8 @@ def estimate_correlation(
     calm = np.count_nonzero(
         ranking.activity[order] < 1.2 * ranking.activity[order[len(order) // 50]]
     )
-    if calm < min(40 * blocks.overlap, len(order) / 3):
+    ample = certain and len(order) > 200 * blocks.overlap
+    if calm < min(40 * blocks.overlap, len(order) / 3) and not ample:
         return 0.0
     count = min(max(int(calm), 100 * blocks.overlap), len(order) // 2, 1000 * blocks.overlap)
     rows, frequency = order[:count], blocks.frequency.reshape(blocks.shape)
@@ -63,7 +65,7 @@ def estimate_correlation(
     if low > _STEEPEST * middle and middle > 3 * top:
         return 0.0
     levels_off = low < 5 * middle or min(adjacent[blocks.shape[0] == 1 :]) > 0.5
-    if middle > 3 * top and (grainy or (levels_off and unevenness < 1.1)):
+    if middle > 3 * top and (certain or ((grainy or levels_off) and unevenness < 1.1)):
         table = table_of(_separable_cap(power))
         return table if max(neighbours(table)) < _STRONGEST + 0.05 * grainy else 0.0
     if not any(adjacent) or (unevenness > 1.15 and not grainy):
