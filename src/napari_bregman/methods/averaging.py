@@ -10,8 +10,8 @@ from scipy import ndimage
 from ..filters.averaging import Term, bilateral, jacobi_step
 from ..filters.diffusivities import NAMES, diffusivity, largest
 from ..settings import setting
-from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur, known
-from .method import Block
+from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur
+from .method import Block, known
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ..operators.orientation import structure_tensor
 from ..operators.tensors import gaussian
 from ..settings import setting
 from ..solvers.conjugate import Operator, implicit_step
-from .filter import DIDAS, GENERAL, LENZEN, ORIENTED, OUTLINES, StabilisedFilter, best_blur, known
-from .method import Block
+from .filter import DIDAS, GENERAL, LENZEN, ORIENTED, OUTLINES, StabilisedFilter, best_blur
+from .method import Block, known
 
 # The best contrast and time of each diffusivity, against Perona and Malik's.
 _FACTORS = {

@@ -13,8 +13,8 @@ from ..priors.directional import DirectionalSlopes, DirectionalVariation, Layers
 from ..settings import setting
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.conjugate import implicit_step
-from .filter import ORIENTED, TEUBER, filled, known, unit_noise
-from .method import Block, Survey, keep_brightness
+from .filter import ORIENTED, TEUBER, filled, unit_noise
+from .method import Block, Survey, keep_brightness, known
 from .two_forms import PriorOrDiffusion
 from .variational import Variational
 

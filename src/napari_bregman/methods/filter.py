@@ -121,9 +121,3 @@ def filled(method: Any, defaults: dict[str, Any]) -> Any:
                 value = min(max(value, limits["low"]), limits["high"])
             changes[name] = value
     return replace(method, **changes)
-
-
-def known(value: Any) -> Any:
-    """A setting that `_resolve` has filled."""
-    assert value is not None
-    return value

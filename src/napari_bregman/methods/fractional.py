@@ -7,8 +7,8 @@ import numpy as np
 
 from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
-from .filter import DIDAS, SMOOTH, StabilisedFilter, best_blur, known
-from .method import Block
+from .filter import DIDAS, SMOOTH, StabilisedFilter, best_blur
+from .method import Block, known
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ..priors.tv import TotalVariation
 from ..settings import setting
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.conjugate import implicit_step
-from .filter import DIDAS, SMOOTH, known, unit_noise
-from .method import Block
+from .filter import DIDAS, SMOOTH, unit_noise
+from .method import Block, known
 from .two_forms import PriorOrDiffusion
 
 _DIFFUSION_STEPS = 6

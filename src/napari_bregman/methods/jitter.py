@@ -12,8 +12,8 @@ from ..noise.gaussian import GaussianLaw
 from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
 from ..solvers.jitter import minimise_jitter
-from .filter import LENZEN, OUTLINES, StabilisedFilter, best_blur, known, unit_noise
-from .method import Block
+from .filter import LENZEN, OUTLINES, StabilisedFilter, best_blur, unit_noise
+from .method import Block, known
 
 _WHOLE_ROW = 2**24
 

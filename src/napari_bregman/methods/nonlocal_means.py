@@ -11,8 +11,8 @@ from ..noise.speckle import SpeckleLaw
 from ..operators.smoothing import radii
 from ..operators.tensors import gaussian_taps
 from ..settings import setting
-from .filter import GENERAL, TEUBER, Filter, best_blur, known, noise_excess
-from .method import Block
+from .filter import GENERAL, TEUBER, Filter, best_blur, noise_excess
+from .method import Block, known
 
 _MOST_PHOTONS = 1e5  # above this float32 loses Poisson's similarity, which is then the normal one
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..filters.wavelets import LOW_PASS, RULES, dilations, shrink
 from ..settings import setting
-from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur, known
-from .method import Block
+from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur
+from .method import Block, known
 
 # Each rule's threshold against the garrote's.
 _THRESHOLDS = {"garrote": 1.0, "hard": 1.4, "soft": 0.8, "perona-malik": 1.7, "charbonnier": 1.1}
