@@ -29,8 +29,9 @@ def tiles_computed(monkeypatch):
 
 @pytest.mark.parametrize("name", ["a.tif", "a.nii.gz", "a.zarr"])
 def test_streaming_equals_working_in_memory(bregman, photons, monkeypatch, name):
-    values = photons(name, (2, 400, 500), "CYX" if "nii" not in name else "ZYX")
-    expected = denoise(values, **SETTINGS, axes="ZYX", slicewise=True)
+    axes = "ZYX" if "nii" in name else "CYX"
+    values = photons(name, (2, 400, 500), axes)
+    expected = denoise(values, **SETTINGS, axes=axes, slicewise=True)
     monkeypatch.setattr(sources, "MEMORY_BYTES", 1000)
     monkeypatch.setattr(blocks, "SLAB_BYTES", 300_000)
     bregman(f"denoise {name} out {OPTIONS} --slicewise --residual")
