@@ -117,4 +117,5 @@ def test_a_series_shows_a_background_too_thin_for_one_frame(head, rng):
 def test_dark_tissue_in_a_series_is_no_background(head, rng):
     series = diffusion_series(head[:4, 28:68, 28:68], Chi(sigma=10, coils=4), rng)
     with pytest.warns(UserWarning, match=UNKNOWN_COILS):
-        assert estimate_noise(series, "chi", axes="TZYX").sigma == pytest.approx(10, rel=0.1)
+        estimate_noise(series, "chi", axes="TZYX")
+    assert estimate_noise(series, Chi(coils=4), axes="TZYX").sigma == pytest.approx(10, rel=0.05)

@@ -129,9 +129,9 @@ class Darkest:
     def of(cls, survey: Survey) -> "Darkest":
         if survey not in _DARKEST:
             found = cls._measured(survey)
-            if len(survey.frames) >= _SHORTEST_SERIES and (single := cls._of_series(survey)):
-                if single.unsteadiness > 3 or not found.is_empty(survey):
-                    found = single
+            single = cls._of_series(survey) if len(survey.frames) >= _SHORTEST_SERIES else None
+            if single and (single.unsteadiness > 3 or not found.is_empty(survey)):
+                found = single
             _DARKEST[survey] = found
         return _DARKEST[survey]
 
