@@ -4,8 +4,6 @@ Run as ``python -m benchmarks.classic [specialists] [rivals] [defaults] [--small
 "rivals" needs PyWavelets for scikit-image's wavelets, and "defaults" needs bm3d.
 """
 
-import argparse
-import time
 from functools import partial
 
 import numpy as np
@@ -14,6 +12,7 @@ from skimage import restoration
 from napari_bregman import Gaussian, denoise, methods, samples
 
 from . import scenes
+from .common import psnr, run_parts, wall_and_cpu
 
 # Each specialist's scene, and the noise deviations at which it is tried: the usual one first.
 GROUNDS = {
@@ -24,10 +23,6 @@ GROUNDS = {
     "jitter": (scenes.discs, (2,)),
 }
 CLASSIC = [*GROUNDS, "nlm", "wavelet", "diffusion", "bilateral", "nds", "fractional", "curvature"]
-
-
-def psnr(result, clean):
-    return 10 * np.log10(np.ptp(clean) ** 2 / np.mean((result - clean) ** 2))
 
 
 def lead_over_tv(name, clean, noisy, sigma):
@@ -57,16 +52,6 @@ def specialists(small):
                 ]
                 case = f"{scene.__name__}, noise {sigma}" + ", rows shifted" * by_row
                 print(f"{name:18}{case:32}{np.mean(leads):+6.2f}{min(leads):+6.2f}", flush=True)
-
-
-def seconds(function, repeats=3):
-    """The least wall time and the least CPU time."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter(), time.process_time()
-        function()
-        times.append(np.subtract((time.perf_counter(), time.process_time()), start))
-    return np.min(times, axis=0)
 
 
 def plane(small):
@@ -101,8 +86,8 @@ def rivals(small):
     }
     print("times faster than scikit-image, by wall and CPU time")
     for label, (method, rival) in pairs.items():
-        ours = seconds(partial(denoise, image, Gaussian(sigma=1), method))
-        wall, cpu = seconds(rival) / ours
+        ours = wall_and_cpu(denoise, image, Gaussian(sigma=1), method, repeats=3)[1]
+        wall, cpu = wall_and_cpu(rival, repeats=3)[1] / ours
         print(f"{label:60}{wall:6.1f}{cpu:6.1f}", flush=True)
 
 
@@ -110,23 +95,13 @@ def defaults(small):
     import bm3d
 
     image = plane(small)
-    rival = seconds(partial(bm3d.bm3d, image, 1.0), 1)
+    rival = wall_and_cpu(bm3d.bm3d, image, 1.0)[1]
     print(f"share of bm3d's wall time ({rival[0]:.1f} s) and CPU time ({rival[1]:.1f} s)")
     for name in CLASSIC:
         denoise(image[:32, :32], "gaussian", name)  # compiles
-        wall, cpu = seconds(partial(denoise, image, "gaussian", name), 1) / rival
+        wall, cpu = wall_and_cpu(denoise, image, "gaussian", name)[1] / rival
         print(f"{name:18}{wall:6.2f}{cpu:6.2f}", flush=True)
 
 
-def main():
-    parts = {part.__name__: part for part in (specialists, rivals, defaults)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--small", action="store_true")
-    arguments = parser.parse_args()
-    for name in arguments.parts or parts:
-        parts[name](arguments.small)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, specialists, rivals, defaults)

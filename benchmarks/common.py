@@ -1,13 +1,17 @@
 """What the benchmarks share."""
 
 import argparse
+import inspect
 import os
 import time
+import warnings
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
 from skimage import data
+
+vars(np).setdefault("trapz", np.trapezoid)  # bm4d 4.2 uses a name that NumPy has dropped
 
 
 def data_folder():
@@ -25,23 +29,36 @@ def psnr(result, clean, peak=255):
     return 10 * np.log10(peak**2 / np.mean((result - clean) ** 2))
 
 
-def timed(function, repeats=3):
-    """The result, and the best of several times in seconds; so compiling does not count."""
+def wall_and_cpu(function, *arguments, repeats=1, **options):
+    """The result, and the least wall and CPU seconds; so with repeats, compiling does not count."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return result, min(times)
+        start = time.perf_counter(), time.process_time()
+        result = function(*arguments, **options)
+        times.append(np.subtract((time.perf_counter(), time.process_time()), start))
+    return result, np.min(times, axis=0)
+
+
+def timed(function, repeats=3):
+    result, (seconds, _) = wall_and_cpu(function, repeats=repeats)
+    return result, seconds
 
 
 def run_parts(description, *parts):
-    """Run the functions that the command line names, or all."""
+    """Run the functions that the command line names, or all. They may take `small` and `folder`."""
     by_name = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="*", help=", ".join(by_name))
-    for name in parser.parse_args().parts or by_name:
-        if name not in by_name:
-            parser.error(f"no part is called {name}")
-        print(f"-- {name}: {by_name[name].__doc__}", flush=True)
-        by_name[name]()
+    parser.add_argument("--small", action="store_true", help="a quick trial, where a part has one")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(by_name):
+        parser.error(f"no part is called {min(unknown)}")
+    offered = {"small": options.small, "folder": data_folder()}
+    for name in options.parts or by_name:
+        wanted = {key: offered[key] for key in inspect.signature(by_name[name]).parameters}
+        if None in wanted.values():
+            print(f"-- {name}: skipped, as BREGMAN_TEST_DATA names no folder of real images")
+            continue
+        print(f"-- {name}: {by_name[name].__doc__ or ''}", flush=True)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            by_name[name](**wanted)

@@ -3,9 +3,6 @@
 Run as ``python -m benchmarks.deblur [iteration] [auto] [--small]``.
 """
 
-import argparse
-import time
-
 import numpy as np
 from scipy import ndimage, signal
 from skimage import restoration
@@ -13,7 +10,10 @@ from skimage import restoration
 from napari_bregman import GaussianPSF, OpticalPSF, Poisson, denoise, methods, plan
 from napari_bregman.operators.psf import kernel_for
 
+from .common import run_parts, wall_and_cpu
+
 PHOTONS = Poisson(gain=1, offset=0, read_noise=0)
+SHAPES = {False: (64, 128, 128), True: (16, 48, 48)}
 SPACING = (0.2, 0.1, 0.1)
 
 
@@ -35,13 +35,6 @@ def stack(shape, kernel):
     return clean, rng.poisson(signal.fftconvolve(padded, kernel, "valid")).astype(np.float32)
 
 
-def timed(function, *arguments, **options):
-    """The result, and the wall and CPU seconds."""
-    start = time.perf_counter(), time.process_time()
-    result = function(*arguments, **options)
-    return result, np.subtract((time.perf_counter(), time.process_time()), start)
-
-
 def report(name, ours, theirs):
     wall, cpu = theirs / ours
     print(
@@ -49,41 +42,31 @@ def report(name, ours, theirs):
     )
 
 
-def iteration(shape):
+def iteration(small):
     """Whole runs of 30 iterations, set-up included, per iteration."""
+    shape = SHAPES[small]
     for name, kernel in kernels(shape).items():
         image = stack(shape, kernel)[1]
         denoise(image[:8, :8, :8], PHOTONS, methods.RichardsonLucy(3), psf=kernel)  # compiles
-        ours = timed(denoise, image, PHOTONS, methods.RichardsonLucy(30), psf=kernel)[1]
-        theirs = timed(restoration.richardson_lucy, image, kernel, 30, clip=False)[1]
+        ours = wall_and_cpu(denoise, image, PHOTONS, methods.RichardsonLucy(30), psf=kernel)[1]
+        theirs = wall_and_cpu(restoration.richardson_lucy, image, kernel, 30, clip=False)[1]
         report(f"Richardson-Lucy iteration, {name} PSF", ours / 30, theirs / 30)
 
 
-def auto(shape):
+def auto(small):
     """One click, noise estimate included, against bm4d's denoising alone."""
     import bm4d
 
-    vars(np)["trapz"] = np.trapezoid  # bm4d 4.2 still calls the name that NumPy 2.4 removed
-    theirs = None
+    shape, theirs = SHAPES[small], None
     for name, kernel in kernels(shape).items():
         clean, image = stack(shape, kernel)
         plan(image[:16, :32, :32], "poisson", psf=kernel).run(image[:16, :32, :32])  # compiles
-        result, ours = timed(denoise, image, "poisson", psf=kernel, spacing=SPACING)
+        result, ours = wall_and_cpu(denoise, image, "poisson", psf=kernel, spacing=SPACING)
         if theirs is None:
-            theirs = timed(bm4d.bm4d, 2 * np.sqrt(image + 3 / 8), 1.0)[1]
+            theirs = wall_and_cpu(bm4d.bm4d, 2 * np.sqrt(image + 3 / 8), 1.0)[1]
         gain = 10 * np.log10(np.mean((image - clean) ** 2) / np.mean((result - clean) ** 2))
         report(f"auto, {name} PSF (gains {gain:.1f} dB)", ours, theirs)
 
 
-def main(arguments=None):
-    parts = {"iteration": iteration, "auto": auto}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=" ".join(parts))
-    parser.add_argument("--small", action="store_true", help="a quick trial")
-    options = parser.parse_args(arguments)
-    for name in options.parts or parts:
-        parts[name]((16, 48, 48) if options.small else (64, 128, 128))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, iteration, auto)

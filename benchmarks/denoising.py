@@ -21,8 +21,6 @@ from napari_bregman.solvers.bregman import DirectFit, split_bregman
 
 from .common import photograph, psnr, run_parts, timed
 
-vars(np).setdefault("trapz", np.trapezoid)  # bm4d 4.2 uses a name that NumPy has dropped
-
 UNIT = Gaussian(sigma=1, correlation=0, clip=(None, None))
 
 

@@ -1,15 +1,10 @@
 """How well and how fast the noise is estimated from one image.
 
-Run as ``python -m benchmarks.estimates [parameters] [maps] [scans] [time] [--small]``, with
+Run as ``python -m benchmarks.estimates [parameters] [maps] [scans] [timing] [--small]``, with
 BREGMAN_TEST_DATA naming the folder of real images. The rival is scikit-image's `estimate_sigma`.
 """
 
-import argparse
-import os
-import time
-import warnings
 from collections import defaultdict
-from pathlib import Path
 
 import imageio.v3 as iio
 import nibabel
@@ -18,6 +13,8 @@ from scipy import ndimage
 from skimage.restoration import estimate_sigma
 
 from napari_bregman import Chi, Gamma, Gaussian, Poisson, Rayleigh, estimate_noise
+
+from .common import run_parts, wall_and_cpu
 
 
 def scan(folder, name):
@@ -107,15 +104,6 @@ def scans(folder, small):
     )
 
 
-def cpu_milliseconds(function, *arguments):
-    times = []
-    for _ in range(7):
-        start = time.process_time()
-        function(*arguments)
-        times.append(time.process_time() - start)
-    return 1000 * min(times)
-
-
 def timing(folder, small):
     print(f"{'CPU ms':34}{'auto':>8}{'poisson':>9}{'scikit-image':>14}")
     for name in (
@@ -124,26 +112,10 @@ def timing(folder, small):
         "convallaria_emccd_nogt.tif",
     ):
         image = iio.imread(folder / "fluorescence" / name)
-        auto, told = (cpu_milliseconds(estimate_noise, image, n) for n in ("auto", "poisson"))
-        print(f"{name:34}{auto:8.0f}{told:9.0f}{cpu_milliseconds(estimate_sigma, image):14.0f}")
-
-
-PARTS = {"parameters": parameters, "maps": maps, "scans": scans, "time": timing}
-
-
-def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="|".join(PARTS))
-    parser.add_argument("--small", action="store_true")
-    options = parser.parse_args(arguments)
-    if unknown := set(options.parts) - PARTS.keys():
-        parser.error(f"unknown part {min(unknown)!r}")
-    if "BREGMAN_TEST_DATA" not in os.environ:
-        parser.error("BREGMAN_TEST_DATA must name the folder of real images")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        for part in options.parts or PARTS:
-            PARTS[part](Path(os.environ["BREGMAN_TEST_DATA"]), options.small)
+        runs = (estimate_noise, image), (estimate_noise, image, "poisson"), (estimate_sigma, image)
+        auto, told, rival = (1000 * wall_and_cpu(*run, repeats=7)[1][1] for run in runs)
+        print(f"{name:34}{auto:8.0f}{told:9.0f}{rival:14.0f}")
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, parameters, maps, scans, timing)

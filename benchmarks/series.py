@@ -1,13 +1,8 @@
 """Coils, diffusion scans and time-lapses, against what users would do instead.
 
-Run as ``python -m benchmarks.series [coils] [diffusion] [real] [time-lapse] [--small]``, with
+Run as ``python -m benchmarks.series [coils] [diffusion] [real] [time_lapse] [--small]``, with
 BREGMAN_TEST_DATA naming the folder of real images. The diffusion scan's rival is DIPY.
 """
-
-import argparse
-import os
-import time
-from pathlib import Path
 
 import imageio.v3 as iio
 import nibabel
@@ -16,17 +11,13 @@ from scipy import ndimage, special
 
 from napari_bregman import Chi, denoise, methods
 
+from .common import run_parts, wall_and_cpu
+
 SEPARATE = methods.Auto(series="separate")
 
 
 def psnr(result, clean, where=True):
     return 10 * np.log10(clean.max() ** 2 / np.mean((result - clean) ** 2, where=where))
-
-
-def timed(function, *arguments, **options):
-    start = time.perf_counter(), time.process_time()
-    result = function(*arguments, **options)
-    return result, np.subtract((time.perf_counter(), time.process_time()), start)
 
 
 def head(folder):
@@ -95,8 +86,8 @@ def diffusion(folder, small):
     clean, directions = diffusion_scan(anatomy, rng)
     noisy = Chi(sigma=0.06, coils=4).sample(clean, rng)
     denoise(noisy[:, :8, :20, :20], Chi(sigma=0.06, coils=4), axes="TZYX")  # loads the kernels
-    ours, our_time = timed(denoise, noisy, "chi", axes="TZYX")
-    rival, rival_time = timed(mppca, np.moveaxis(noisy, 0, -1))
+    ours, our_time = wall_and_cpu(denoise, noisy, "chi", axes="TZYX")
+    rival, rival_time = wall_and_cpu(mppca, np.moveaxis(noisy, 0, -1))
     rival = without_floor(np.moveaxis(rival, -1, 0), 0.06, 4)
     tissue = anatomy > 0.4
     truth = mean_diffusivity(clean, directions)[tissue]
@@ -157,8 +148,8 @@ def time_lapse(folder, small):
         scene = iio.imread(folder / f"fluorescence/{name}_gt.png").astype(float)
         clean = movie(scene, motion, size, rng)
         noisy = rng.poisson(clean)
-        joint, (seconds, _) = timed(denoise, noisy, "poisson", axes="TYX")
-        alone, (alone_seconds, _) = timed(denoise, noisy, "poisson", SEPARATE, axes="TYX")
+        joint, (seconds, _) = wall_and_cpu(denoise, noisy, "poisson", axes="TYX")
+        alone, (alone_seconds, _) = wall_and_cpu(denoise, noisy, "poisson", SEPARATE, axes="TYX")
 
         spots = np.zeros_like(clean)
         for frame, (row, column) in enumerate(rng.integers(8, size - 8, (20, 2))):
@@ -177,19 +168,5 @@ def time_lapse(folder, small):
         )
 
 
-def main():
-    parts = {"coils": coils, "diffusion": diffusion, "real": real, "time-lapse": time_lapse}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"{', '.join(parts)} (default: all)")
-    parser.add_argument("--small", action="store_true", help="smaller images, for a quick look")
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(parts):
-        parser.error(f"unknown part {min(unknown)!r}")
-    if "BREGMAN_TEST_DATA" not in os.environ:
-        parser.error("set BREGMAN_TEST_DATA to the folder of real images")
-    for name in arguments.parts or parts:
-        parts[name](Path(os.environ["BREGMAN_TEST_DATA"]), arguments.small)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, coils, diffusion, real, time_lapse)
