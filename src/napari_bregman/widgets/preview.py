@@ -120,9 +120,13 @@ class Preview:
         self.layer = Image(data, name=name, visible=self._visible, **options)
         PREVIEWS.add(self.layer)
         layers = self._viewer.layers
-        selected = list(layers.selection)
-        layers.insert(layers.index(source) + 1, self.layer)
-        layers.selection = selected
+        selected, active = list(layers.selection), layers.selection.active
+        # napari selects what is inserted. Swapping its layer controls twice would delay the draft.
+        with layers.selection.events.blocker_all():
+            layers.insert(layers.index(source) + 1, self.layer)
+            layers.selection = selected
+            if active is not None:
+                layers.selection.active = active
 
     def _follow_look(self, event: Any) -> None:
         if self.layer is not None:
