@@ -212,5 +212,5 @@ def test_a_method_without_blur_names_those_with(kind):
     if kind.takes_blur:
         assert plan(noisy(scene((16, 16))), CAMERA, kind.name, psf=np.ones((3, 3))).psf is not None
     else:
-        with pytest.raises(ValueError, match="cannot take a psf; these can: .*tv"):
+        with pytest.raises(ValueError, match=r"cannot take a psf; these can: .*tv"):
             denoise(np.ones((8, 8)), CAMERA, kind.name, psf=np.ones((3, 3)))

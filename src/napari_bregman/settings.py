@@ -1,6 +1,7 @@
 """Frozen settings that check themselves, and that widgets and the command line can read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cache
 from numbers import Integral, Real
@@ -8,7 +9,7 @@ from typing import Any, ClassVar, get_args, get_type_hints
 
 import numpy as np
 
-_hints = cache(get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 
 def setting(

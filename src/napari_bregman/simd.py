@@ -10,11 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 8
+
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
@@ -84,7 +86,9 @@ def splat_at(_: Any, array: Any, index: Any) -> Any:
     """``splat(array[index])``, without the test for a negative index."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _repeat(builder, builder.load(_pointer(context, builder, array, *args, 1)))
+        return _repeat(
+            builder, builder.load(_pointer(context, builder, array, args[0], args[1], 1))
+        )
 
     return _lanes(array, types.intp), generate
 
@@ -154,7 +158,7 @@ def transpose(_: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, p
             index = builder.add(start, builder.mul(step, step.type(i)))
             return _lanes_at(context, builder, kind, array, index)
 
-        rows = [builder.load(row(source, *args[:3], i), align=4) for i in range(8)]
+        rows = [builder.load(row(source, args[0], args[1], args[2], i), align=4) for i in range(8)]
         for size in (1, 2, 4):  # swap the off-diagonal blocks of each size
             upper = [8 + j - size if j & size else j for j in range(8)]
             lower = [8 + j if j & size else j + size for j in range(8)]
@@ -163,7 +167,7 @@ def transpose(_: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, p
                 for i in range(8)
             ]
         for i, values in enumerate(rows):
-            builder.store(values, row(target, *args[3:], i), align=4)
+            builder.store(values, row(target, args[3], args[4], args[5], i), align=4)
 
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
 

@@ -77,8 +77,8 @@ def _neighbours(block: tuple[int, ...], depth: int) -> np.ndarray:
 @lru_cache(64)
 def _transforms(block: tuple[int, ...]) -> tuple[np.ndarray, ...]:
     """Across and along the rows: the DCT, its inverse times the taper, and the taper."""
-    across = reduce(np.kron, map(dct_matrix, block[:-1]), np.ones((1, 1)))
-    across_taper = reduce(np.kron, (taper(side) for side in block[:-1]), np.ones(1))
+    across = reduce(np.kron, map(dct_matrix, (1, *block[:-1])))
+    across_taper = reduce(np.kron, map(taper, (1, *block[:-1])))
     along, along_taper = dct_matrix(block[-1]), taper(block[-1])
 
     def square(matrix: np.ndarray, multiple: int) -> np.ndarray:
@@ -236,7 +236,7 @@ def _excess(
     margin: int,
     pilot: np.ndarray,
 ) -> None:
-    """A pilot's energy from the block itself: how far the energy round each coefficient exceeds noise."""
+    """In place of a pilot's energy: how far that round each coefficient exceeds the noise."""
     zero, most = splat(0), splat(_MOST_ENERGY)
     ratios = pilot[block.size :]
     for i in range(0, block.size, LANES):

@@ -37,7 +37,7 @@ def lazy_result(
         restore = partial(_restore, tile, [offsets for _, offsets in image_parts + mask_parts])
         references = [reference for reference, _ in image_parts + mask_parts]
         graph[key] = Task(key, restore, TaskRef(f"work-{name}"), len(image_parts), *references)
-    inputs = [array for array in (image, mask) if isinstance(array, da.Array)]
+    inputs: list[Any] = [array for array in (image, mask) if isinstance(array, da.Array)]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
     return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), work.dtype))
 

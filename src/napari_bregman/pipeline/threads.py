@@ -28,7 +28,7 @@ def run(
     from it is not kept waiting.
     """
     stop = threading.Event()
-    finished: list[None] = []
+    finished: list[Task] = []
 
     def tick() -> None:
         if stop.is_set():
@@ -36,7 +36,8 @@ def run(
 
     def perform(task: Task) -> None:
         tick()
-        finished.append(task(tick))
+        task(tick)
+        finished.append(task)
 
     graph = {("tile", i): (partial(perform, task),) for i, task in enumerate(tasks)}
     report = progress or (lambda fraction: None)

@@ -125,5 +125,5 @@ def _pull(
             outflow += roots[i, k] * value
             out[targets[i, k]] += roots[i, k] * value
         out[i] -= outflow
-        moved += change
+        moved += float(change)
     return moved

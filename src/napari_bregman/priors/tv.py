@@ -56,7 +56,7 @@ def _pull(
                 dz, dy, dx = qz - pz[x], qy - py[x], qx - px[x]
                 total += dz * dz + dy * dy + dx * dx
                 pz[x], py[x], px[x] = qz, qy, qx
-            moved += total
+            moved += float(total)
             front = dual[0, z - 1, y] if z else nothing
             above = dual[1, z, y - 1] if y else nothing
             target = out[z, y]
