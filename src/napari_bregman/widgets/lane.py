@@ -45,7 +45,7 @@ class Lane(QObject):
         super().__init__()
         self._failed = failed
         self._ticket: Ticket | None = None
-        self._thread: threading.Thread | None = None
+        self._threads: list[threading.Thread] = []
         self.posted.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
@@ -56,14 +56,19 @@ class Lane(QObject):
     @property
     def working(self) -> bool:
         """Whether a thread is alive, if only to wind up cancelled work."""
-        return self._thread is not None and self._thread.is_alive()
+        return any(thread.is_alive() for thread in self._threads)
 
-    def start(self, work: Callable[[Ticket], Any], done: Callable[[Any], None]) -> None:
+    def start(
+        self, work: Callable[[Ticket], Any], done: Callable[[Any], None], at_once: bool = False
+    ) -> None:
+        """Unless `at_once`, the work begins when the cancelled work has wound up."""
         self.cancel()
         self._ticket = Ticket(self)
-        arguments = (self._thread, self._ticket, work, done)
-        self._thread = threading.Thread(target=self._run, args=arguments, name="bregman")
-        self._thread.start()
+        previous = [thread for thread in self._threads if thread.is_alive()]
+        arguments = ([] if at_once else previous, self._ticket, work, done)
+        thread = threading.Thread(target=self._run, args=arguments, name="bregman")
+        self._threads = [*previous, thread]
+        thread.start()
 
     def cancel(self) -> None:
         if self._ticket is not None:
@@ -72,13 +77,13 @@ class Lane(QObject):
 
     def _run(
         self,
-        previous: threading.Thread | None,
+        previous: list[threading.Thread],
         ticket: Ticket,
         work: Callable[[Ticket], Any],
         done: Callable[[Any], None],
     ) -> None:
-        if previous is not None:
-            previous.join()
+        for thread in previous:
+            thread.join()
         try:
             ticket.check()
             outcome = (done, work(ticket))

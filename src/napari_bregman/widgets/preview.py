@@ -69,7 +69,7 @@ class Preview:
             where = "here." if whole else "in the middle of the view. Zoom in to fill it."
             self._say(f"The preview shows what Run will give {where}")
 
-        self._lane.start(work, final)
+        self._lane.start(work, final, at_once=True)
 
     def is_behind_view(self) -> bool:
         """Whether the view has moved to voxels that the last request does not cover."""
