@@ -1,6 +1,9 @@
 """Recipes replay, refit, and survive being stored and edited."""
 
+import base64
 import json
+import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,3 +93,29 @@ def test_a_resolved_value_that_was_blanked_is_refused(recipe, part, setting):
 def test_models_compare_by_value():
     assert Gaussian(sigma=np.float32(2)) == Gaussian(sigma=2) != Gaussian(sigma=3)
     assert len({Gaussian(sigma=2), Gaussian(sigma=2.0)}) == 1
+
+
+def holds(document, stored):
+    """Whether everything stored is still there. Later versions may add settings."""
+    if isinstance(stored, dict) and "array_npy" in stored:  # zlib's bytes vary with its version
+        return (
+            len({zlib.decompress(base64.b64decode(d["array_npy"])) for d in (document, stored)})
+            == 1
+        )
+    if isinstance(stored, dict):
+        return all(holds(document[key], value) for key, value in stored.items() if key != "format")
+    if isinstance(stored, list):
+        return len(document) == len(stored) and all(map(holds, document, stored))
+    return document == stored
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("recipes/*")), ids=lambda p: p.stem
+)
+def test_released_recipes_open_whole_and_run(path, rng):
+    recipe = Recipe.load(path)
+    assert holds(json.loads(recipe.to_json()), json.loads(path.read_text()))
+    count = 2 if "K" in recipe.axes else len(recipe.channels)
+    image = rng.normal(60, 4, (count, 24, 24))
+    expected = 60 * (2**0.5 if "K" in recipe.axes else 1)
+    assert recipe.run(image).mean() == pytest.approx(expected, rel=0.03)

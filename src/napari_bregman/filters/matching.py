@@ -132,7 +132,7 @@ def _match(
 
 
 @inner_kernel
-def _cut(distances: np.ndarray, count: int, guess: float) -> float:
+def _cut(distances: np.ndarray, count: int, guess: np.float32) -> np.float32:
     """A limit with `count` distances below it. Counting in vectors beats sorting."""
     zero, one = splat(0), splat(1)
     # Bisects the excess over a tie, since many distances crowd just above 1.
