@@ -9,6 +9,14 @@ if not HAS_DISPLAY:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
+@pytest.fixture(autouse=True)
+def _discovered():
+    """Only a real viewer looks for plugins by itself."""
+    from npe2 import PluginManager
+
+    PluginManager.instance().discover()
+
+
 @pytest.fixture
 def viewer(qapp):
     from napari.components import ViewerModel

@@ -2,7 +2,6 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
-from npe2 import PluginManager
 
 from napari_bregman import Recipe, io, plan
 from napari_bregman.plugin.conversion import layer_axes
@@ -10,11 +9,6 @@ from napari_bregman.plugin.demo import add_pair
 from napari_bregman.samples import SAMPLES
 
 PLUGIN = "napari-bregman"
-
-
-@pytest.fixture(autouse=True)
-def _discovered():
-    PluginManager.instance().discover()
 
 
 @pytest.mark.parametrize("key", SAMPLES)
