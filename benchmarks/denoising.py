@@ -146,7 +146,7 @@ before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 b.denoise(image, method=sys.argv[1])
 print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024 - image.nbytes)
 """
-    for method, depth in (("tv", 128), ("tv", 1024), ("nltv", 128), ("auto", 128)):
+    for method, depth in (("tv", 128), ("tv", 512), ("nltv", 128), ("auto", 128)):
         extra = int(python("-c", script, method, str(depth)).stdout) / 1e9
         print(f"{method:>22} {depth} × 384 × 384: {extra:.2f} GB")
 
