@@ -63,7 +63,9 @@ need_extras() {
     if [[ $stale ]]; then
         extras=$(IFS=, && echo "$*")
         echo "Installing napari-bregman[$extras] into $venv; the first time takes minutes." >&2
-        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check -e "$root[$extras]"
+        # Byte-compiling every module takes longer than the rest, and most are never imported.
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+            -e "$root[$extras]"
         { grep -sF "$state " "$record" || true; printf "$state %s\n" "$@"; } >"$record.new"
         mv "$record.new" "$record"
     fi
