@@ -14,6 +14,8 @@ from qtpy.QtWidgets import QMenu, QWidget
 from .geometry import full_data
 from .parts import Dropdown, Rows, button, enlist, tip
 
+_LABELS = {"na": "NA", "wavelength": "Emission, µm", "excitation": "Excitation, µm"}
+
 
 class Entry(LineEdit):
     """A typed value, where empty means the default. It can also hold an array."""
@@ -62,7 +64,7 @@ class SettingsForm(Container):
         for item in self._listed():
             kinds = get_args(hints[item.name]) or (hints[item.name],)
             control = _control(item, kinds)
-            control.label = item.name.replace("_", " ").capitalize()
+            control.label = _LABELS.get(item.name) or item.name.replace("_", " ").capitalize()
             enlist(self, control)
             if isinstance(control, CheckBox):
                 control.text = control.label
