@@ -1,8 +1,11 @@
 """The shape of overlapping blocks, where they lie, and how they fade into each other."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+
+from ..operators.smoothing import radii
 
 _RIM = 0.4
 # The power of the spacing by which lengths shrink. Below 1, as coarse axes tend to be more blurred.
@@ -20,6 +23,11 @@ def box(voxels: float, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tu
         length = (voxels / math.prod(sides) * rest.prod()) ** (1 / rest.size)
         sides[axis] = int(np.clip(round(length / coarseness[axis]), 1, shape[axis]))
     return tuple(sides)
+
+
+def lengths(by_ndim: Sequence[float], spacing: tuple[float, ...]) -> tuple[int, ...]:
+    """A length along each axis, shortened on coarse ones as patches are."""
+    return radii(by_ndim[len(spacing) - 1], tuple(step**COARSENESS for step in spacing))
 
 
 def starts(size: int, side: int, step: int, origin: int) -> np.ndarray:

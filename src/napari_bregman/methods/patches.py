@@ -1,7 +1,6 @@
 """The patch denoisers: groups of similar patches, and the sliding DCT."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -9,9 +8,9 @@ import numpy as np
 
 from ..filters import tuning
 from ..filters.cascade import Cascade
-from ..filters.grid import COARSENESS
+from ..filters.grid import lengths
 from ..noise.law import rescaled
-from ..operators.smoothing import radii, tent_mean
+from ..operators.smoothing import tent_mean
 from ..priors.plug_in import PlugIn
 from ..settings import setting
 from ..solvers.bregman import DirectFit, split_bregman
@@ -47,7 +46,7 @@ class PatchMethod(Deblurring):
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]: ...
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        return _lengths((256, 28, 12), spacing)
+        return lengths((256, 28, 12), spacing)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 90
@@ -65,7 +64,7 @@ class PatchMethod(Deblurring):
             mean = law.mean(self._with_exact_likelihood(block, denoiser, mean))
         # Blending favours flat, dark patches, which costs a percent or two of the brightness.
         reach = [length * denoiser.grain**0.4 for length in (128, 20, 6)]
-        smooth = partial(tent_mean, radius=_lengths(reach, block.spacing))
+        smooth = partial(tent_mean, radius=lengths(reach, block.spacing))
         if law.root_shift is None:
             return law.signal(mean + smooth(block.data - mean))
         return law.signal(rescaled(np.maximum(mean, 0), block.data, smooth, law.root_shift / 6))
@@ -92,11 +91,6 @@ class PatchMethod(Deblurring):
         )
         split_bregman(fit, prior, 0.0, self.rounds, block.tick)
         return np.maximum(prior.estimate, law.floor)
-
-
-def _lengths(by_ndim: Sequence[float], spacing: tuple[float, ...]) -> tuple[int, ...]:
-    """A length along each axis, shortened on coarse ones as patches are."""
-    return radii(by_ndim[len(spacing) - 1], tuple(step**COARSENESS for step in spacing))
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from ..filters.grid import lengths
 from ..noise.gaussian import GaussianLaw
-from ..operators.smoothing import radii
 from ..settings import setting
 from .frame_run import Run, travel
 from .method import Block, Method, Survey
@@ -41,7 +41,7 @@ class Joint(Method):
         return {"aligned": (48, 0), "moving": (12, 4)}.get(self.series or "", (1, 0))
 
     def _series_halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        reach = np.array(radii((96, 32, 10)[len(spacing) - 1], tuple(s**0.75 for s in spacing)))
+        reach = np.array(lengths((96, 32, 10), spacing))
         if self.series == "moving":
             reach += travel(spacing)
         return tuple(reach.tolist())
