@@ -12,7 +12,6 @@ import zarr
 
 from .. import io
 from ..io.blocks import grid, slab_shape
-from ..io.errors import reading
 from ..io.ome_zarr import create_level
 from ..pipeline.axes import SPACE
 
@@ -52,9 +51,8 @@ def needs_copy(image: io.Image) -> bool:
 
 def tile_friendly(image: io.Image, scratch: Path, tick: Callable[[], None]) -> Any:
     """The image's data: in memory, as they are, or copied into the folder `scratch`."""
-    with reading(image.path or scratch):
-        if not needs_copy(image):
-            return in_memory_if_small(image.data)
+    if not needs_copy(image):
+        return in_memory_if_small(image.data)
     if not scratch.exists():
         unfinished = scratch.with_suffix(".part")
         shutil.rmtree(unfinished, ignore_errors=True)
@@ -75,6 +73,4 @@ def _copy(image: io.Image, path: Path, tick: Callable[[], None]) -> None:
     copy = create_level(path, image, data.shape, data.dtype, chunks)
     for region in grid(data.shape, whole_chunks):
         tick()
-        with reading(image.path or path):
-            values = _read(data, region)
-        copy[region] = values
+        copy[region] = _read(data, region)

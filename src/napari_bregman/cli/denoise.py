@@ -13,6 +13,7 @@ import dask.config
 
 from .. import batch, io
 from ..batch.items import expand_patterns
+from ..io.errors import optional
 from ..io.writing import output_suffix
 from ..pipeline import inputs
 from ..pipeline.recipe import Recipe
@@ -116,16 +117,10 @@ def _connect(address: str) -> AbstractContextManager:
             f"--scheduler takes threads, sync, a scheduler file or an address such as "
             f"tcp://127.0.0.1:8786, not {address!r}"
         )
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError(
-            "a cluster needs the 'cluster' extra: "
-            'run pip install ".[cluster]" in the napari-bregman folder'
-        ) from None
+    distributed = optional("distributed", "cluster", "--scheduler")
     place = {"scheduler_file" if in_file else "address": address}
     try:
-        return Client(**place, timeout=_CONNECT_SECONDS)
+        return distributed.Client(**place, timeout=_CONNECT_SECONDS)
     except OSError:
         raise ValueError(f"no Dask scheduler answers at {address}") from None
 

@@ -14,11 +14,10 @@ import pydicom
 from pydicom.pixels import apply_color_lut, pixel_array
 
 from .dicom_codecs import register_codecs
-from .errors import UnreadableError, check_claim, reading
+from .errors import BEST_RATIO, UnreadableError, check_claim, reading
 from .image import Image
 from .lazy import by_plane
 
-_BEST_RATIO = 50_000
 _NO_MAGNITUDE = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "DERIVED"}
 
 
@@ -113,7 +112,7 @@ def _frames(path: Path, header: pydicom.Dataset) -> Iterator[_Frame]:
     count = int(header.get("NumberOfFrames") or 1)
     syntax = header.file_meta.TransferSyntaxUID
     packed = syntax.is_compressed or syntax.is_deflated or header.BitsAllocated < 8
-    room = path.stat().st_size * (_BEST_RATIO if packed else 1)
+    room = path.stat().st_size * (BEST_RATIO if packed else 1)
     item = np.dtype(f"u{max(header.BitsAllocated // 8, 1)}")
     check_claim(path, (count, header.Rows, header.Columns), item, room)
     for index in range(count):

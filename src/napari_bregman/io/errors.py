@@ -11,6 +11,7 @@ from types import ModuleType
 import numpy as np
 
 DEFLATE_RATIO = 1032  # the most that gzip and PNG can compress
+BEST_RATIO = 50_000  # beyond what any other codec makes of a blank plane
 
 
 class UnreadableError(ValueError):
@@ -49,11 +50,12 @@ def check_series(path: Path, series: int, count: int) -> None:
         raise UnreadableError(f"{path} has no image number {series + 1}: it holds {count}")
 
 
-def optional(module: str, extra: str, path: Path) -> ModuleType:
+def optional(module: str, extra: str, user: object) -> ModuleType:
+    """Import `module`, or say that `user`, a file or a feature, needs the extra that brings it."""
     try:
         return import_module(module)
     except ImportError as error:
         raise UnreadableError(
-            f"reading {path} needs the '{extra}' extra: "
+            f"{user} needs the '{extra}' extra: "
             f'run pip install ".[{extra}]" in the napari-bregman folder'
         ) from error

@@ -114,12 +114,19 @@ class Image:
         return self.axes or resolve_axes(self.data.shape, None)
 
     @property
+    def _steps(self) -> dict[str, float]:
+        """A step along each of Z, Y and X; one that is unknown counts as the finest known."""
+        return {
+            **dict.fromkeys(SPACE, min(self.voxel_size.values(), default=1.0)),
+            **self.voxel_size,
+        }
+
+    @property
     def spacing(self) -> tuple[float, ...] | None:
         """Voxel size along each spatial axis; one that is unknown counts as the finest known."""
         if not self.voxel_size:
             return None
-        finest = min(self.voxel_size.values())
-        return tuple(self.voxel_size.get(axis, finest) for axis in self.letters if axis in SPACE)
+        return tuple(self._steps[axis] for axis in self.letters if axis in SPACE)
 
     @property
     def spacing_in_microns(self) -> tuple[float, ...] | None:

@@ -16,12 +16,11 @@ import tifffile
 import zarr
 
 from .blocks import slab_shape
-from .errors import UnreadableError, check_claim, check_series
+from .errors import BEST_RATIO, UnreadableError, check_claim, check_series
 from .image import Image, in_one_unit, in_seconds
 from .lazy import by_region
 
 _CHUNK_BYTES = 32 << 20
-_BEST_RATIO = 50_000  # beyond what any TIFF codec makes of a blank page
 _LOST_DATA = re.compile(
     r"invalid (page )?offset|corrupted|zeroed|missing files|failed to (read|reshape)"
 )
@@ -70,7 +69,7 @@ def _check_complete(path: Path, file: tifffile.TiffFile, found: Any) -> None:
         check_claim(path, found.shape, found.dtype, size - found.dataoffset)
         return
     page = found.keyframe
-    ratio = _BEST_RATIO if page.compression > 1 else 8
+    ratio = BEST_RATIO if page.compression > 1 else 8
     check_claim(path, page.shape, found.dtype, size * ratio)
     last = found.pages[len(found.pages) - 1]
     if last is None or len(page.dataoffsets) < math.prod(page.chunked):

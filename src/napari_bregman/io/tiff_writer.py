@@ -64,8 +64,7 @@ def _page_order(image: Image) -> str:
 
 
 def _resolution(image: Image, per: float) -> tuple[float, float]:
-    x = image.voxel_size.get("X", 1.0)
-    return per / x, per / image.voxel_size.get("Y", x)
+    return per / image._steps["X"], per / image._steps["Y"]
 
 
 def _imagej_options(image: Image, data: Arranged) -> dict[str, Any]:
@@ -73,7 +72,7 @@ def _imagej_options(image: Image, data: Arranged) -> dict[str, Any]:
     if image.unit:
         metadata["unit"] = {"µm": "um", "Å": "angstrom"}.get(image.unit, image.unit)
     if image.voxel_size and "Z" in data.order:
-        metadata["spacing"] = image.voxel_size.get("Z", min(image.voxel_size.values()))
+        metadata["spacing"] = image._steps["Z"]
     if image.interval and "T" in data.order:
         metadata["finterval"] = image.interval
     if "C" in data.order:

@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..pipeline.axes import SPACE
-from .errors import check_claim, check_series, optional
+from .errors import BEST_RATIO, check_claim, check_series, optional
 from .image import Image
 from .lazy import by_plane
-
-_BEST_RATIO = 50_000
 
 
 def _listed(value: Any) -> list[Any]:
@@ -36,7 +34,7 @@ def read_czi(path: Path, series: int) -> Image:
         bounds = file.total_bounding_box
         ranges = {axis: range(*bounds[axis]) for axis in "VHIRTCZ" if axis in bounds}
         varying = {axis: steps for axis, steps in ranges.items() if len(steps) > 1}
-        check_claim(path, (area.h, area.w), np.dtype("u1"), path.stat().st_size * _BEST_RATIO)
+        check_claim(path, (area.h, area.w), np.dtype("u1"), path.stat().st_size * BEST_RATIO)
         corners = [
             file.read(roi=(area.x, area.y, 1, 1), plane={"C": channel}, scene=scene)
             for channel in ranges.get("C", [0])
@@ -117,7 +115,7 @@ def read_nd2(path: Path, series: int) -> Image:
     with optional("nd2", "nd2", path).ND2File(path) as file:
         axes = "".join(file.sizes)
         leading = len(axes.rstrip("CYXS"))
-        check_claim(path, file.shape, file.dtype, path.stat().st_size * _BEST_RATIO)
+        check_claim(path, file.shape, file.dtype, path.stat().st_size * BEST_RATIO)
         channels = file.metadata.channels or []
         calibrated = channels[0].volume.axesCalibrated if channels else (False,) * 3
         sizes = zip("XYZ", file.voxel_size(), calibrated, strict=True)
