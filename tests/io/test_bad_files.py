@@ -13,7 +13,7 @@ import tifffile
 import zarr
 
 from napari_bregman import io
-from napari_bregman.io import tiff_writer
+from napari_bregman.io import nifti, tiff_writer
 
 VALUES = np.random.default_rng(0).integers(1, 60000, (6, 12, 10), dtype=np.uint16)
 IMAGE = io.Image(VALUES, "ZYX")
@@ -141,3 +141,13 @@ def test_a_full_disk_leaves_the_old_output_and_no_new_one(tmp_path, monkeypatch)
             io.write(tmp_path / name, IMAGE, overwrite=True)
     assert [entry.name for entry in tmp_path.iterdir()] == ["old.tif"]
     np.testing.assert_array_equal(load(tmp_path / "old.tif"), VALUES)
+
+
+@pytest.mark.parametrize("unzip_bytes", [0, 1 << 30], ids=["lazy", "at once"])
+def test_a_flipped_bit_in_a_gzipped_nifti_is_noticed(tmp_path, monkeypatch, unzip_bytes):
+    monkeypatch.setattr(nifti, "_UNZIP_BYTES", unzip_bytes)
+    io.write(tmp_path / "a.nii", io.Image(np.tile(VALUES, 50), "ZYX"))
+    packed = bytearray(gzip.compress((tmp_path / "a.nii").read_bytes(), compresslevel=0))
+    packed[-100] ^= 4
+    (tmp_path / "a.nii.gz").write_bytes(packed)
+    assert "damaged" in refusal(tmp_path / "a.nii.gz")

@@ -153,6 +153,34 @@ def test_relabelled_nifti_is_written_in_its_own_order(tmp_path):
     np.testing.assert_array_equal(nibabel.load(tmp_path / "b.nii").get_fdata(), np.ones((6, 5, 4)))
 
 
+@pytest.mark.parametrize(
+    ("codes", "unit", "interval", "millimetres"),
+    [
+        (0, "mm", None, 2),
+        (3 + 16, "µm", 0.001, 0.002),
+        (2 + 8 + 128, "mm", 1, 2),
+        (255, "mm", None, 2),
+    ],
+)
+def test_nifti_units(tmp_path, codes, unit, interval, millimetres):
+    source = nibabel.Nifti1Image(np.ones((6, 5, 4, 3), "f4"), np.diag([2.0, 2, 2, 1]))
+    source.header["xyzt_units"] = codes
+    source.to_filename(tmp_path / "a.nii")
+    image = io.read(tmp_path / "a.nii")
+    assert (image.unit, image.interval, image.affine[0, 0]) == (unit, interval, millimetres)
+
+
+def test_renamed_axes_keep_their_own_steps(scan):
+    with pytest.warns(UserWarning, match="X last"):
+        io.read(scan).relabelled("XYZT")
+    assert io.read(scan).relabelled("TXYZ").spacing == (3, 2, 1.5)
+
+
+def test_the_origin_follows_a_new_unit():
+    image = io.Image(np.ones((4, 4)), "YX", {"Y": 0.1, "X": 0.1}, "µm", origin={"X": 10.0})
+    assert image.relabelled(None, (90, 90), "nm").origin == {"X": 10_000}
+
+
 def test_keeping_the_type_rounds_and_warns_of_clipping(tmp_path):
     values = np.array([[-3.0, 0.4, 1.6, 300.0]])
     image = io.Image(values, "YX", stored_dtype=np.dtype(np.uint8))

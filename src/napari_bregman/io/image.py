@@ -1,6 +1,7 @@
 """An array together with what its file says about it."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -143,7 +144,24 @@ class Image:
         lone = spacing[0] if spacing and len(spacing) == 1 else None
         layout = Layout.of(self.data.shape, axes or self.axes, lone or spacing)  # type: ignore[arg-type]
         letters = layout.axes
+        if self.affine is not None and len(letters) > 1 and letters.startswith("X"):
+            warnings.warn(
+                f"axes {letters} look reversed: NIfTI and DICOM are read with X last, as (T)ZYX",
+                stacklevel=2,
+            )
+        # A spatial axis that is only renamed keeps its own step and origin.
+        was = {axis: axis for axis in SPACE} | {
+            new: old
+            for new, old in zip(letters, self.axes or letters, strict=True)
+            if new in SPACE and old in SPACE
+        }
+        sizes, origin = (
+            {new: values[old] for new, old in was.items() if old in values}
+            for values in (self.voxel_size, self.origin)
+        )
         if layout.spacing is None:
-            return replace(self, axes=letters)
+            return replace(self, axes=letters, voxel_size=sizes, origin=origin)
         sizes = dict(zip((axis for axis in letters if axis in SPACE), layout.spacing, strict=True))
-        return replace(self, axes=letters, voxel_size=sizes, unit=unit or self.unit)
+        if unit in MICRONS and self.unit in MICRONS:
+            origin = {axis: at * MICRONS[self.unit] / MICRONS[unit] for axis, at in origin.items()}
+        return replace(self, axes=letters, voxel_size=sizes, origin=origin, unit=unit or self.unit)

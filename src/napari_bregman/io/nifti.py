@@ -11,6 +11,7 @@ from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.openers import ImageOpener
 
 from .blocks import Arranged, Cast, grid, long_axes, samples_as_channels, slab_shape, slabs
 from .errors import DEFLATE_RATIO, UnreadableError, check_claim
@@ -21,10 +22,12 @@ from .lazy import by_region
 _AXES = "WVCTZYX"
 _UNZIP_BYTES = 1 << 30  # gzip cannot seek, so what is smaller is unpacked at once
 _UNITS = {"µm": "micron", "mm": "mm", "m": "meter"}
+_UNIT_CODES = {1: "m", 2: "mm", 3: "µm", 8: "s", 16: "ms", 24: "µs"}
 
 
 def read_nifti(path: Path) -> Image:
-    source = _load(path)
+    with ImageOpener(str(path)) as file:
+        source = _load(path, file.fobj)
     proxy, header = source.dataobj, source.header
     shape, stored = source.shape[::-1], proxy.dtype
     if stored.names:
@@ -45,15 +48,15 @@ def read_nifti(path: Path) -> Image:
     # nibabel moves the scaling from the header to the array; writing needs it back.
     header.set_slope_inter(proxy.slope, proxy.inter)
     zooms = [float(str(zoom)) for zoom in header.get_zooms()]  # 2.7, not 2.700000047
-    length_unit, time_unit = header.get_xyzt_units()
-    timed = len(zooms) > 3 and time_unit.endswith("sec")
+    codes = int(header["xyzt_units"])  # get_xyzt_units fails on the stray bits of some writers
+    unit, time_unit = _UNIT_CODES.get(codes & 0o7, "mm"), _UNIT_CODES.get(codes & 0o70)
     return Image(
         data,
         _AXES[-len(shape) :],
         voxel_size=dict(zip("XYZ", zooms, strict=False)),
-        unit="mm" if length_unit == "unknown" else length_unit,
-        interval=in_seconds(zooms[3], time_unit) if timed else None,
-        affine=source.affine,
+        unit=unit,
+        interval=in_seconds(zooms[3], time_unit) if time_unit and len(zooms) > 3 else None,
+        affine=np.diag([MICRONS[unit] / MICRONS["mm"]] * 3 + [1.0]) @ source.affine,
         header=header,
         is_mr_magnitude=dtype.kind != "c"
         and path.with_name(split_suffix(path)[0] + ".bval").is_file(),
@@ -61,9 +64,8 @@ def read_nifti(path: Path) -> Image:
     )
 
 
-def _load(path: Path, **options: Any) -> Any:
-    with nibabel.openers.ImageOpener(str(path)) as file:
-        start = file.read(1024)
+def _load(path: Path, file: Any) -> Any:
+    start = file.read(1024)
     kinds = (nibabel.Nifti1Image, nibabel.Nifti2Image)
     kind = next((each for each in kinds if each.header_class.may_contain_header(start)), None)
     if kind is None:
@@ -72,16 +74,24 @@ def _load(path: Path, **options: Any) -> Any:
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)
     try:
-        # Not by name, which nibabel would respell if its suffix mixed upper and lower case.
-        return kind.from_file_map({"image": nibabel.FileHolder(str(path))}, mmap=False, **options)
+        return kind.from_file_map({"image": nibabel.FileHolder(fileobj=file)}, mmap=False)
     finally:
         logger.setLevel(level)
 
 
 @contextmanager
 def _open(path: Path) -> Iterator[Callable]:
-    proxy = _load(path, keep_file_open=True).dataobj
-    yield lambda region: proxy[region[::-1]].T
+    with ImageOpener(str(path)) as file:
+        proxy = _load(path, file.fobj).dataobj
+        end = proxy.offset + math.prod(proxy.shape) * proxy.dtype.itemsize
+
+        def read_region(region: tuple) -> np.ndarray:
+            values = proxy[region[::-1]].T
+            if file.tell() == end:
+                file.read(1)  # gzip tests its checksum only when read past the last value
+            return values
+
+        yield read_region
 
 
 def scaling(image: Image) -> tuple[float, float]:
