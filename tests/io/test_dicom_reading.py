@@ -78,6 +78,16 @@ def test_two_series_in_one_folder_stay_apart(tmp_path):
     assert {len(io.read(tmp_path, series=n).data) for n in (0, 1)} == {2, 3}
 
 
+@pytest.mark.parametrize(
+    "phase", [{"ImageType": ["ORIGINAL", "PRIMARY", "P"]}, {"ComplexImageComponent": "PHASE"}]
+)
+def test_magnitude_and_phase_of_one_series_stay_apart(tmp_path, phase):
+    write_series(tmp_path, [0, 2, 4], Modality="MR")
+    write_series(tmp_path, [0, 2, 4], Modality="MR", **phase)
+    images = [io.read(tmp_path, series=n) for n in (0, 1)]
+    assert {(each.axes, each.is_mr_magnitude) for each in images} == {("ZYX", True), ("ZYX", False)}
+
+
 def test_an_enhanced_multi_frame_file_is_a_volume(tmp_path):
     shared = item(
         PlaneOrientationSequence=[item(ImageOrientationPatient=SAGITTAL)],
@@ -110,6 +120,17 @@ def test_lossless_jpeg_is_decoded(tmp_path, rng, syntax, encode):
     dataset.PixelData = pydicom.encaps.encapsulate([bytes(encode(pixels.view(np.uint16)))])
     dataset.save_as(tmp_path / "a.dcm", enforce_file_format=True)
     np.testing.assert_array_equal(io.read(tmp_path / "a.dcm").data, pixels)
+
+
+def test_twelve_bit_jpeg_is_decoded(tmp_path):
+    pixels = (100 * np.indices((16, 24)).sum(0)).astype(np.uint16)
+    dataset = scan(pixels)
+    dataset.BitsStored, dataset.HighBit = 12, 11
+    dataset.file_meta.TransferSyntaxUID = uid.JPEGExtended12Bit
+    encoded = imagecodecs.jpeg8_encode(pixels, level=100, bitspersample=12)
+    dataset.PixelData = pydicom.encaps.encapsulate([bytes(encoded)])
+    dataset.save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    np.testing.assert_allclose(io.read(tmp_path / "a.dcm").data, pixels, atol=2)
 
 
 def test_a_truncated_slice_is_named(tmp_path):

@@ -18,7 +18,7 @@ from .errors import BEST_RATIO, UnreadableError, check_claim, reading
 from .image import Image
 from .lazy import by_plane
 
-_NO_MAGNITUDE = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "DERIVED"}
+_OTHER_PARTS = {"P", "PHASE", "R", "REAL", "I", "IMAGINARY", "MIXED"}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class _Frame:
 
 
 def group_series(paths: Sequence[Path], skip_damaged: bool = False) -> list[list[Path]]:
-    """Sort files into stacks: one series, of one size and orientation, each."""
+    """Sort files into stacks: one series, of one size, orientation and complex part, each."""
     groups = defaultdict(list)
     for path in paths:
         try:
@@ -42,10 +42,10 @@ def group_series(paths: Sequence[Path], skip_damaged: bool = False) -> list[list
                 continue
             raise
         if "Rows" in header:  # the others are reports and directories
-            direction = np.round(header.get("ImageOrientationPatient") or [], 2).tolist()
+            direction = np.round(_direction(header) or [], 2).tolist()
             clip = int(header.get("NumberOfFrames") or 1) > 1 and header.get("Modality") == "US"
             series = path if clip else header.get("SeriesInstanceUID")
-            groups[series, header.Rows, header.Columns, *direction].append(path)
+            groups[series, header.Rows, header.Columns, _part(header), *direction].append(path)
     return list(groups.values())
 
 
@@ -69,6 +69,11 @@ def read_dicom(paths: Sequence[Path], source: Path) -> Image:
         raise UnreadableError(f"cannot read {source}: it holds no image")
     if "MOSAIC" in (first.get("ImageType") or ()):
         warnings.warn(f"{source} is a mosaic and is read as 2-D: convert it to NIfTI", stacklevel=2)
+    if first.get("ComplexImageComponent") == "MIXED":
+        warnings.warn(
+            f"{source} mixes magnitude and other parts along T: convert it to NIfTI",
+            stacklevel=2,
+        )
     frames = [frame for path in ordered for frame in _frames(path, headers[path])]
     plane = _decode(frames[0])
     sizes = _pixel_size(first)
@@ -91,7 +96,8 @@ def read_dicom(paths: Sequence[Path], source: Path) -> Image:
         interval=float(milliseconds) / 1000 if milliseconds else None,
         affine=affine,
         is_mr_magnitude=first.get("Modality") == "MR"
-        and not _NO_MAGNITUDE & set(first.get("ImageType") or ()),
+        and _part(first) is None
+        and "DERIVED" not in (first.get("ImageType") or ()),
         # Hounsfield units are stored unsigned, with an intercept that we have applied.
         stored_dtype=np.dtype(np.int16) if scaled and whole and plane.itemsize <= 2 else dtype,
     )
@@ -106,6 +112,17 @@ def _lookup(header: pydicom.Dataset, index: int, group: str, name: str) -> Any:
             if name in item:
                 return item.get(name)
     return header.get(name)
+
+
+def _direction(header: pydicom.Dataset) -> Any:
+    return _lookup(header, 0, "PlaneOrientationSequence", "ImageOrientationPatient")
+
+
+def _part(header: pydicom.Dataset) -> str | None:
+    """Which part of a complex MR image it holds, if not the magnitude. They may share a series."""
+    stated = header.get("ComplexImageComponent")
+    words = {stated} if stated else set(header.get("ImageType") or ())
+    return min(words & _OTHER_PARTS, default=None)
 
 
 def _frames(path: Path, header: pydicom.Dataset) -> Iterator[_Frame]:
@@ -138,7 +155,7 @@ def _arrange(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """The frames as a (T, Z) table and, for a volume, its affine."""
     table = np.array(frames, object)
-    direction = _lookup(header, 0, "PlaneOrientationSequence", "ImageOrientationPatient")
+    direction = _direction(header)
     if not direction or any(frame.position is None for frame in frames):
         stacked = header.get("SpacingBetweenSlices") and not header.get("FrameTime")
         return table.reshape((1, -1) if stacked else (-1, 1)), None

@@ -1,4 +1,4 @@
-"""A pydicom plug-in for lossless JPEG and JPEG-LS, which imagecodecs decodes and Pillow cannot."""
+"""A pydicom plug-in for 12-bit and lossless JPEG and JPEG-LS, which Pillow cannot decode."""
 
 from functools import cache
 from typing import Any
@@ -8,6 +8,7 @@ from pydicom import uid
 from pydicom.pixels import get_decoder
 
 _CODECS = {
+    uid.JPEGExtended12Bit: imagecodecs.jpeg8_decode,
     uid.JPEGLossless: imagecodecs.jpeg8_decode,
     uid.JPEGLosslessSV1: imagecodecs.jpeg8_decode,
     uid.JPEGLSLossless: imagecodecs.jpegls_decode,
