@@ -107,3 +107,61 @@ def test_an_exception_from_progress_stops_the_whole_batch(tmp_path, photons):
     with pytest.raises(TimeoutError):
         batch.run_batch(items, batch.Request(method="tv"), progress=cancel_in_the_second)
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"a.tif", "a.tif.recipe.json"}
+
+
+def found(*inputs, **options):
+    items = batch.find_items(inputs, "out", **options)
+    return [item.source.as_posix() for item in items]
+
+
+def test_a_pattern_finds_each_image_once(bregman, photons):
+    for name in ("study [1]/a.zarr", "study [1]/cell/z0.tif", "study [1]/cell/z1.tif"):
+        photons(name)
+    shutil.copytree("study [1]/a.zarr/0", "study [1]/b.zarr.partial/blocks")
+    assert found("study [1]/**/*", stack=True) == ["study [1]/a.zarr", "study [1]/cell"]
+    assert found("study [1]/cell/**", stack=True) == ["study [1]/cell"]
+    assert len(found("study [1]/**")) == 3
+
+
+def test_a_dicom_series_is_one_image_with_its_results_beside_it(bregman, data_dir):
+    Path("study/p1/s1").mkdir(parents=True)
+    for path in sorted((data_dir / "formats/dicom_mr_series").iterdir())[:3]:
+        shutil.copy(path, "study/p1/s1")
+    assert '**"' in bregman("denoise study out", code=2).err
+    assert found("study/**") == ["study/p1/s1"]
+    for status in ("done", "skipped"):
+        assert f"1 {status}" in bregman(f"denoise study/** study/p1/s1/out {QUICK}").out
+
+
+def test_a_closed_subfolder_does_not_stop_a_batch(bregman, photons, monkeypatch):
+    def refuse(folder, listing=Path.iterdir):
+        if folder.name == "lost+found":
+            raise PermissionError(13, "Permission denied")
+        return listing(folder)
+
+    photons("disk/a.tif")
+    Path("disk/lost+found").mkdir()
+    monkeypatch.setattr(Path, "iterdir", refuse)
+    for given in ("disk", "disk/**"):
+        with pytest.warns(UserWarning, match="found is left out"):
+            assert found(given) == ["disk/a.tif"]
+
+
+def test_an_ome_tiff_spread_over_files_is_one_image(bregman):
+    ids = [f"urn:uuid:0000000{z}-0000-0000-0000-000000000000" for z in range(3)]
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" PlaneCount="1">'
+        f'<UUID FileName="z{z}.ome.tif">{uuid}</UUID></TiffData>'
+        for z, uuid in enumerate(ids)
+    )
+    Path("raw").mkdir()
+    for z, uuid in enumerate(ids):
+        xml = (
+            f'<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{uuid}"><Image>'
+            '<Pixels DimensionOrder="XYZCT" Type="uint8" SizeX="6" SizeY="4" SizeZ="3" SizeC="1" '
+            f'SizeT="1">{planes}</Pixels></Image></OME>'
+        )
+        plane = np.full((4, 6), z, np.uint8)
+        tifffile.imwrite(f"raw/z{z}.ome.tif", plane, description=xml, metadata=None)
+    assert np.asarray(io.read("raw").data)[:, 0, 0].tolist() == [0, 1, 2]
+    assert found("raw") == ["raw/z0.ome.tif"]

@@ -209,6 +209,15 @@ def test_tiff_is_lazy_and_can_be_sent_to_a_worker(tmp_path, rng, options):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(image.data)), values)
 
 
+def test_pages_of_another_size_are_another_image_unless_a_thumbnail(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for shape, kind in [((5, 5), 1), ((20, 24), 0), ((20, 24), 0), ((9, 31), 0)]:
+            file.write(np.ones(shape, np.uint8), subfiletype=kind, metadata=None)
+    images = [io.read(tmp_path / "a.tif", series=n) for n in (0, 1)]
+    assert [np.asarray(each.data).shape for each in images] == [(2, 20, 24), (9, 31)]
+    assert images[0].series_count == 2
+
+
 def test_print_resolution_is_no_voxel_size(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", np.ones((4, 4)), resolution=(72, 72))
     tifffile.imwrite(tmp_path / "b.tif", np.ones((4, 4)), resolution=(2e4, 1e4), resolutionunit=3)

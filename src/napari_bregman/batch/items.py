@@ -3,8 +3,10 @@
 import glob
 import os
 import re
+import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,7 +14,9 @@ from natsort import natsorted
 
 from .. import io
 from ..io import formats
-from ..io.formats import is_dicom, is_zarr, split_suffix, visible_entries
+from ..io.formats import is_dicom, is_zarr, parts_of, split_suffix, visible_entries
+from ..io.reading import linked_files
+from ..io.staging import PARTIAL
 
 _MAY_HOLD_SEVERAL = (*formats.TIFF, *formats.ZARR, ".czi", ".lif")
 
@@ -44,10 +48,10 @@ def find_items(
     for path in expand_patterns(inputs):
         found = list(_sources_in(path)) if path.is_dir() and not stack else [path]
         if not found:
-            raise ValueError(f"{path} holds no images")
+            raise ValueError(f'{path} holds no images; for its subfolders, give "{path / "**"}"')
         sources |= {source.resolve(): source for source in found}
-    fresh = [path for path in sources.values() if not _is_result(path, Path(folder))]
-    paths = fresh or sources.values()
+    whole = list(_without_parts(sources))
+    paths = [path for path in whole if not _is_result(path, Path(folder))] or whole
     items = [item for path in paths for item in _items_of(path, Path(folder), suffix)]
     return _with_distinct_outputs(items)
 
@@ -59,10 +63,43 @@ def expand_patterns(inputs: Iterable[str | os.PathLike]) -> Iterator[Path]:
         if path.exists() or not glob.has_magic(str(path)):
             yield path
             continue
-        matches = map(Path, natsorted(glob.glob(str(path), recursive=True)))
-        if not (readable := list(filter(io.can_read, matches))):
+        root = next(filter(Path.is_dir, path.parents), path.parent)  # its name is no pattern
+        names = glob.glob(str(path.relative_to(root)), root_dir=root, recursive=True)
+        # With `root_dir`, "**" leaves out the folder itself.
+        names += [""] * (path == root / "**")
+        matches = [root / name for name in natsorted(names) if not _is_unfinished(Path(name))]
+        if not (readable := list(filter(_if_permitted(io.can_read), matches))):
             raise ValueError(f"no image matches {given}")
         yield from readable
+
+
+def _is_unfinished(path: Path) -> bool:
+    return any(name.endswith(PARTIAL) for name in path.parts)
+
+
+def _if_permitted(test: Callable[[Path], bool]) -> Callable[[Path], bool]:
+    """A folder that is closed to the user, such as a disk's lost+found, must not stop a batch."""
+
+    def guarded(path: Path) -> bool:
+        try:
+            return test(path)
+        except PermissionError:
+            warnings.warn(f"{path} is left out: there is no permission to read it", stacklevel=2)
+            return False
+
+    return guarded
+
+
+def _without_parts(sources: dict[Path, Path]) -> Iterator[Path]:
+    """Less what another source includes: a store's arrays, a series' slices, linked TIFFs."""
+    stores = set(filter(is_zarr, filter(os.path.isdir, sources)))
+    folders = filter(os.path.isdir, sources.keys() - stores)
+    covered = {part.resolve() for folder in folders for part in parts_of(folder)}
+    for real, source in sources.items():
+        if real not in covered and stores.isdisjoint(real.parents):
+            yield source
+            with suppress(ValueError):  # it fails again when its turn comes
+                covered |= linked_files(source)
 
 
 def _is_result(path: Path, folder: Path) -> bool:
@@ -85,10 +122,14 @@ def _sources_in(folder: Path) -> Iterator[Path]:
         yield folder
     for entry in entries:
         if entry.is_dir():
-            if is_zarr(entry) or any(map(is_dicom, visible_entries(entry))):
+            if _if_permitted(_is_one_source)(entry):
                 yield from _sources_in(entry)
         elif io.can_read(entry) and not (in_series and is_dicom(entry)):
             yield entry
+
+
+def _is_one_source(folder: Path) -> bool:
+    return is_zarr(folder) or any(map(is_dicom, visible_entries(folder)))
 
 
 def _form_series(scans: list[Path]) -> bool:

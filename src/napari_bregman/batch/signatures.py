@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..io.formats import is_zarr, parts_of
+
 _SAMPLE_BYTES = 1 << 16
 _SAMPLED_FILES = 64
 
@@ -36,6 +38,8 @@ def _plain(value: Any) -> Any:
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
+    if not is_zarr(path):
+        return sorted(parts_of(path))  # results may have been written among them
     return sorted(file for file in path.rglob("*") if file.is_file() and file.name != ".DS_Store")
 
 

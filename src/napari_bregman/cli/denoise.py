@@ -148,7 +148,7 @@ def _run_many(items: list[batch.Item], request: batch.Request, report: Path) -> 
     def announce(outcome: batch.Outcome) -> None:
         source, message = outcome.item.source, outcome.message
         if outcome.recipe is None:
-            complain(message if source.name in message else f"{source}: {message}")
+            complain(message if str(source) in message else f"{source}: {message}")
         elif outcome.status == "skipped":
             print(f"{source}: already finished", flush=True)
         else:

@@ -43,3 +43,10 @@ def visible_entries(folder: Path) -> list[Path]:
 
     entries = (entry for entry in folder.iterdir() if not entry.name.startswith("."))
     return natsorted(entries, key=lambda entry: entry.name)
+
+
+def parts_of(folder: Path) -> list[Path]:
+    """The files that a folder is read from as one image: its DICOM files, or else its planes."""
+    entries = visible_entries(folder)
+    planes = [entry for entry in entries if split_suffix(entry)[1] in (*TIFF, *PICTURES)]
+    return list(filter(is_dicom, entries)) or planes

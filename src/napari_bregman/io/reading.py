@@ -1,18 +1,12 @@
 """From a path to the reader of its format. Each reader's library is loaded when it is needed."""
 
 import os
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from . import formats
 from .errors import UnreadableError, check_series, reading
-from .formats import is_dicom, is_zarr, split_suffix, visible_entries
+from .formats import is_dicom, is_zarr, parts_of, split_suffix
 from .image import Image
 
 
@@ -34,7 +28,7 @@ def can_read(path: str | os.PathLike) -> bool:
     path = Path(path)
     if not path.is_dir():
         return bool(split_suffix(path)[1]) or is_dicom(path)
-    return is_zarr(path) or any(map(is_dicom, visible_entries(path))) or bool(_planes(path))
+    return is_zarr(path) or bool(parts_of(path))
 
 
 def _read_file(path: Path, series: int) -> Image:
@@ -77,71 +71,26 @@ def _read_folder(folder: Path, series: int) -> Image:
         return read_zarr(folder.absolute(), series)
     if split_suffix(folder)[1] in formats.ZARR:
         raise UnreadableError(f"cannot read {folder}: it holds no Zarr metadata")
-    if scans := list(filter(is_dicom, visible_entries(folder.absolute()))):
+    parts = parts_of(folder.absolute())
+    if parts and is_dicom(parts[0]):
         from .dicom import group_series, read_dicom
 
-        groups = group_series(scans)
+        groups = group_series(parts)
         check_series(folder, series, len(groups))
         return replace(read_dicom(groups[series], folder), series_count=len(groups))
+    if len(parts) > 1 and linked_files(parts[0]) >= {part.resolve() for part in parts}:
+        return _read_file(parts[0], series)
+    from .planes import read_planes
+
     check_series(folder, series, 1)
-    return _read_planes(folder)
+    return read_planes(folder, parts, read)
 
 
-def _planes(folder: Path) -> list[Path]:
-    flat = (*formats.TIFF, *formats.PICTURES)
-    return [entry for entry in visible_entries(folder) if split_suffix(entry)[1] in flat]
+def linked_files(path: Path) -> set[Path]:
+    """Every file that reading `path` draws on: an OME-TIFF may be spread over many."""
+    if split_suffix(path)[1] not in formats.TIFF:
+        return {path.resolve()}
+    from .tiff_reader import files_of
 
-
-def _read_planes(folder: Path) -> Image:
-    """Stack numbered files. A `z`, `t` or `c` before a number names its axis."""
-    from .lazy import by_plane
-
-    paths = _planes(folder.absolute())
-    stems = [split_suffix(path)[0] for path in paths]
-    if len({re.sub(r"\d+", "0", stem) for stem in stems}) != 1:
-        raise UnreadableError(
-            f"cannot read {folder} as one stack: it needs DICOM files, or TIFF or PNG planes "
-            "whose names differ only in their numbers"
-        )
-    numbers = np.array([[int(n) for n in re.findall(r"\d+", stem)] for stem in stems], object)
-    values = [sorted(set(column)) for column in numbers.T]
-    varying = [n for n, distinct in enumerate(values) if len(distinct) > 1]
-    outer = tuple(len(values[n]) for n in varying)
-    gaps = any(len(set(np.diff(values[n]))) > 1 for n in varying)
-    if gaps or np.prod(outer) != len(paths):
-        raise UnreadableError(f"cannot read {folder} as one stack: its numbering has gaps")
-    first = read(paths[0])
-    prefixes = re.findall(r"(\D*)\d+", stems[0])
-    letters = "".join(_axis_named_by(prefixes[n]) for n in varying)
-    if letters == "?" and first.axes not in (None, "YX"):
-        letters = "T" if "Z" in first.letters else "Z"
-    axes = letters + (first.axes or "?")
-    opener = partial(
-        _open_planes, np.array(paths).reshape(outer), first.data.shape, first.data.dtype
-    )
-    return replace(
-        first,
-        data=by_plane(folder, opener, outer + first.data.shape, first.data.dtype, len(outer)),
-        axes=axes if "?" not in axes and len(set(axes)) == len(axes) else None,
-        levels=(),
-        series_count=1,
-    )
-
-
-def _axis_named_by(prefix: str) -> str:
-    found = re.search(r"(?:^|[^a-z])(z|t|c|ch)[_-]?$", prefix.lower())
-    return found[1][0].upper() if found else "?"
-
-
-@contextmanager
-def _open_planes(paths: np.ndarray, shape: tuple, dtype: np.dtype) -> Iterator[Callable]:
-    def read_plane(*index: int) -> np.ndarray:
-        data = read(paths[index]).data
-        if (data.shape, data.dtype) != (shape, dtype):
-            raise UnreadableError(
-                f"cannot stack {paths[index]}: it is {data.dtype} of shape {data.shape}, "
-                f"and the first plane {dtype} of shape {shape}"
-            )
-        return data if isinstance(data, np.ndarray) else data.compute(scheduler="synchronous")
-
-    yield read_plane
+    with reading(path):
+        return files_of(path)

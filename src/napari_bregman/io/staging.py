@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .formats import PICTURES, TIFF, is_zarr, split_suffix
 
+PARTIAL = ".partial"
 _UNFINISHED = ".part"
 
 
@@ -16,7 +17,7 @@ class Staging:
 
     def __init__(self, output: Path) -> None:
         self.output = output
-        self.folder = output.with_name(output.name + ".partial")
+        self.folder = output.with_name(output.name + PARTIAL)
         self.files = self.folder / "files"
 
     def clear_files(self) -> None:

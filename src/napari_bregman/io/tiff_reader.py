@@ -21,6 +21,7 @@ from .image import Image, in_one_unit, in_seconds
 from .lazy import by_region
 
 _CHUNK_BYTES = 32 << 20
+_THUMBNAIL_OR_MASK = 0b101  # bits of NewSubfileType
 _LOST_DATA = re.compile(
     r"invalid (page )?offset|corrupted|zeroed|missing files|failed to (read|reshape)"
 )
@@ -28,18 +29,34 @@ _LOST_DATA = re.compile(
 
 def read_tiff(path: Path, series: int) -> Image:
     with _refusing_lost_data(path), tifffile.TiffFile(path) as file:
-        # Further series in other kinds of TIFF are thumbnails and labels.
-        count = len(file.series) if file.is_ome or file.is_shaped else 1
-        check_series(path, series, count)
+        images = _images(file)
+        check_series(path, series, len(images))
+        series = images[series]
         found = file.series[series]
         _check_complete(path, file, found)
         return Image(
             _pixels(path, file, series, 0),
             _named_axes(found.axes),
             levels=tuple(_pixels(path, file, series, n) for n in range(1, len(found.levels))),
-            series_count=count,
+            series_count=len(images),
             **_metadata(file, series),
         )
+
+
+def _images(file: tifffile.TiffFile) -> list[int]:
+    """The series that are images. In the vendors' kinds of TIFF, further ones are labels."""
+    if file.is_ome or file.is_shaped:
+        return list(range(len(file.series)))
+    plain = [n for n, found in enumerate(file.series) if found.kind == "generic"]
+    return [n for n in plain if not file.series[n].keyframe.subfiletype & _THUMBNAIL_OR_MASK] or [0]
+
+
+def files_of(path: Path) -> set[Path]:
+    names = {str(path)}
+    with _refusing_lost_data(path), tifffile.TiffFile(path) as file:
+        for found in file.series if file.is_ome else ():
+            names |= {page.parent.filehandle.path for page in found.pages if page is not None}
+    return {Path(name).resolve() for name in names}
 
 
 @contextmanager
