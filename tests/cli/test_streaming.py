@@ -79,6 +79,19 @@ def test_tiles_of_another_run_are_not_reused(tmp_path, photons, change):
     np.testing.assert_array_equal(io.read(item.output).data, denoise(values, **SETTINGS, axes=AXES))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
+def test_a_second_run_keeps_out_of_an_output_that_is_being_written(tmp_path, photons):
+    values = photons("in.zarr", (3, 48, 64), AXES)
+    item = batch.Item(tmp_path / "in.zarr", tmp_path / "out.zarr")
+
+    def intrude(fraction):
+        with pytest.raises(FileExistsError, match="another run"):
+            batch.run_file(item, batch.Request(**SETTINGS, strength=3.0))
+
+    batch.run_file(item, batch.Request(**SETTINGS), intrude)
+    np.testing.assert_array_equal(io.read(item.output).data, denoise(values, **SETTINGS, axes=AXES))
+
+
 def test_a_killed_and_resumed_run_equals_an_unbroken_one(bregman, photons):
     values = photons("in.tif", (200, 32, 32), "ZYX")
     expected = denoise(values, **SETTINGS, slicewise=True)

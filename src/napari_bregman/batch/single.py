@@ -34,8 +34,8 @@ def run_file(
     on_disk = _is_zarr(item.output) or sources.size_of(expected.data) > sources.MEMORY_BYTES
     staging, mark = Staging(item.output), _signature(item, request)
     blocks = staging.folder / "blocks"
+    staging.claim(signature(mark, last_change(item.source), __version__))
     try:
-        _claim(staging, signature(mark, last_change(item.source), __version__))
         _check_room(staging, request, image, expected, on_disk)
         data = sources.tile_friendly(image, staging.folder / "input", lambda: progress(0.0))
         image = replace(image, data=data)
@@ -59,7 +59,11 @@ def run_file(
             error.filename = str(item.output)  # a full disk names no file
         record = tiles.record_path(blocks)
         resumable = record.is_file() and any(record.read_bytes())
-        shutil.rmtree(staging.files if resumable else staging.folder, ignore_errors=True)
+        if resumable:
+            shutil.rmtree(staging.files, ignore_errors=True)
+            staging.release()
+        else:
+            staging.discard()
         raise
     return recipe
 
@@ -115,20 +119,9 @@ def _note_source(path: Path, item: Item, mark: str) -> None:
     path.write_text(json.dumps(json.loads(path.read_bytes()) | source, indent=1) + "\n")
 
 
-def _claim(staging: Staging, mark: str) -> None:
-    """Keep what an interrupted run left only if it had the same input and settings."""
-    if not _marked(staging.folder / "run", mark):
-        staging.discard()
-    staging.clear_files()
-    (staging.folder / "run").write_text(mark)
-
-
 def _drop_unless_same(blocks: Path, mark: str) -> None:
     """Another machine may estimate the noise a rounding apart, and tiles must not be mixed."""
-    if not _marked(blocks.with_suffix(".plan"), mark):
+    plan = blocks.with_suffix(".plan")
+    if not plan.is_file() or plan.read_text() != mark:
         tiles.record_path(blocks).unlink(missing_ok=True)
-        blocks.with_suffix(".plan").write_text(mark)
-
-
-def _marked(path: Path, mark: str) -> bool:
-    return path.is_file() and path.read_text() == mark
+        plan.write_text(mark)

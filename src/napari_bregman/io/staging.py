@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
 from .formats import PICTURES, TIFF, is_zarr, split_suffix
 
@@ -19,6 +20,30 @@ class Staging:
         self.output = output
         self.folder = output.with_name(output.name + PARTIAL)
         self.files = self.folder / "files"
+        self._owner: TextIO | None = None
+
+    def claim(self, mark: str = "") -> None:
+        """Keep other runs out. What an earlier one left stays only if it had the same `mark`."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        owner = self.folder / "run"
+        self._owner = owner.open("a+")
+        if not _try_lock(self._owner):
+            self.release()
+            raise FileExistsError(
+                f"another run is writing {self.output}: let it finish, or stop it"
+            )
+        self._owner.seek(0)
+        if not mark or self._owner.read() != mark:
+            for entry in set(self.folder.iterdir()) - {owner}:
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+            self._owner.truncate(0)
+            print(mark, end="", file=self._owner, flush=True)
+        self.clear_files()
+
+    def release(self) -> None:
+        """Let another run carry on with what is here."""
+        if self._owner is not None:
+            self._owner.close()
 
     def clear_files(self) -> None:
         shutil.rmtree(self.files, ignore_errors=True)
@@ -48,7 +73,21 @@ class Staging:
             path.rename(self.files / (path.name + ".old"))
 
     def discard(self) -> None:
+        self.release()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _try_lock(file: TextIO) -> bool:
+    """False if another run holds the lock, which ends with its process, however that ends."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):  # Windows, and some cluster file systems, have no such locks
+        pass
+    return True
 
 
 def check_not_input(target: Path, inputs: Iterable[Path]) -> None:

@@ -36,8 +36,8 @@ def write(
     path = Path(path).expanduser()
     check_output(path, image, overwrite=overwrite, keep_type=keep_type)
     staging = Staging(path)
+    staging.claim()
     try:
-        staging.clear_files()
         stage_image(staging, path, image, keep_type=keep_type)
         side_files = stage_side_files(staging, image, recipe)
         staging.publish()
