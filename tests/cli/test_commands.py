@@ -3,10 +3,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import PIL.Image
 import pytest
 import tifffile
+from nibabel.orientations import axcodes2ornt, ornt_transform
 
 from napari_bregman import (
     BeadPSF,
@@ -21,6 +23,8 @@ from napari_bregman import (
     methods,
 )
 from napari_bregman.cli.specs import Specs, parse_spacing
+
+KNOWN = "--noise gaussian:sigma=5 --method tv"
 
 
 def test_help_imports_nothing_heavy():
@@ -54,6 +58,43 @@ def test_axes_spacing_strength_and_mask_can_be_given(bregman, photons):
     assert (result.axes, result.spacing, result.unit) == ("CYX", (2, 1), "nm")
     expected = denoise(values, method="tv", axes="CYX", spacing=(2, 1), strength=2, mask=mask)
     np.testing.assert_array_equal(result.data, expected)
+
+
+def changed(before, after):
+    return np.asarray(io.read(before).data) != np.asarray(io.read(after).data)
+
+
+@pytest.mark.parametrize("codes", ["RAS", "LAS", "PIL", "SRP"])
+def test_a_mask_in_another_orientation_covers_the_same_tissue(bregman, rng, codes):
+    affine = np.array([[1, 0, 0, -9], [0, 2, 0, 4], [0, 0, 3, 7], [0, 0, 0, 1]])
+    inside = np.zeros((12, 10, 8), np.uint8)
+    inside[:7, :6, :5] = 1
+    nibabel.Nifti1Image(rng.normal(50, 5, inside.shape), affine).to_filename("in.nii")
+    turn = ornt_transform(axcodes2ornt("RAS"), axcodes2ornt(codes))
+    nibabel.Nifti1Image(inside, affine).as_reoriented(turn).to_filename("mask.nii")
+    assert not bregman(f"denoise in.nii out.nii --mask mask.nii {KNOWN}").err
+    np.testing.assert_array_equal(changed("in.nii", "out.nii"), inside.T)
+
+    nibabel.Nifti1Image(inside, np.eye(4)).to_filename("bare.nii")
+    assert "voxel by voxel" in bregman(f"denoise in.nii b.nii --mask bare.nii {KNOWN}").err
+    np.testing.assert_array_equal(changed("in.nii", "b.nii"), inside.T)
+
+
+@pytest.mark.parametrize("mode", ["1", "P", "RGB", "RGBA", "LA"])
+def test_a_mask_may_be_any_kind_of_png(bregman, photons, mode):
+    photons("in.tif")
+    inside = np.indices((48, 64))[1] < 20
+    PIL.Image.fromarray(inside).convert("L").convert(mode).save("mask.png")
+    bregman(f"denoise in.tif out.tif --mask mask.png {KNOWN}")
+    np.testing.assert_array_equal(changed("in.tif", "out.tif"), inside)
+
+
+def test_a_mask_without_channels_is_matched_by_its_axes(bregman, photons):
+    photons("in.zarr", (2, 2, 16, 16), "TCYX")
+    first_frame = np.indices((2, 16, 16))[0] == 0
+    io.write("labels.zarr", io.Image(first_frame, "TYX"))
+    bregman(f"denoise in.zarr out.zarr --mask labels.zarr {KNOWN}")
+    assert changed("in.zarr", "out.zarr").any((2, 3)).tolist() == [[True, True], [False, False]]
 
 
 def test_png_is_rounded_to_the_inputs_type(bregman, photons):

@@ -13,6 +13,7 @@ from ..pipeline.api import plan
 from ..pipeline.job import Job
 from ..pipeline.polar import from_polar
 from ..pipeline.recipe import Recipe
+from .overlays import aligned, mask_for
 from .sources import in_memory_if_small
 
 
@@ -54,7 +55,7 @@ class Request:
         """The image, with the axes and spacing that will be used."""
         image = io.read(source, series=series)
         if self.phase is not None:
-            phase = in_memory_if_small(io.read(self.phase, series=series).data)
+            phase = aligned(io.read(self.phase, series=series), image)
             data = from_polar(in_memory_if_small(image.data), phase)
             image = replace(image, data=data, is_mr_magnitude=False)
         axes = self.axes or image.axes
@@ -68,7 +69,7 @@ class Request:
         blurs = psf if isinstance(psf, tuple | list) else [psf]
         optics = any(isinstance(each, BeadPSF | OpticalPSF) for each in blurs)
         spacing = image.spacing_in_microns if optics else image.spacing
-        mask = in_memory_if_small(io.read(self.mask).data) if self.mask else None
+        mask = mask_for(image, io.read(self.mask)) if self.mask else None
         if self.recipe is None:
             recipe = plan(
                 image.data,
