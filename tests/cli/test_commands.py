@@ -118,6 +118,22 @@ def test_a_recipe_is_replayed_or_refitted(bregman, photons, encoding):
     assert gains == pytest.approx([2, 8], rel=0.2)
 
 
+def test_the_spacing_in_use_is_printed_also_from_a_recipe_and_in_a_batch(bregman, photons):
+    photons("in.tif")
+    assert "spacing 3 x 1," in bregman(f"denoise in.tif out/ --spacing 3,1 {KNOWN}").out
+    replay = bregman("denoise in.tif b.tif --recipe out/in.tif.recipe.json")
+    assert "spacing 3 x 1 (the recipe's)" in replay.out
+
+
+def test_a_psf_replayed_at_another_spacing_gets_a_warning(bregman, photons):
+    photons("in.tif")
+    bregman(f"denoise in.tif a.tif --spacing 1 --psf gaussian:sigma=1 {KNOWN}:max_iter=2")
+    replay = "denoise in.tif b.tif --overwrite --recipe a.tif.recipe.json"
+    assert "use refit" in bregman(f"{replay} --spacing 2").err
+    assert not bregman(f"{replay} --spacing 2 --refit").err
+    assert not bregman(replay).err
+
+
 def test_estimate_prints_each_channels_noise(bregman, photons):
     photons("in.tif", (2, 96, 96), "CYX", channel_names=("DAPI", "GFP"))
     assert "GFP: Photon noise" in bregman("estimate in.tif --noise poisson").out

@@ -82,12 +82,9 @@ class Request:
                 mask=mask,
                 slicewise=self.slicewise,
             )
-        elif self.refit:
-            recipe = self.recipe._refitted(image.data, image.axes, spacing)
-        else:
-            recipe = self.recipe
-        job = Job(recipe, image.data, axes=image.axes, spacing=spacing, mask=mask)
-        if recipe is self.recipe:
-            job.check_data()
-            recipe = replace(recipe, axes=job.work.layout.axes, spacing=job.work.layout.spacing)
+            return recipe, Job(recipe, image.data, mask=mask)
+        adapt = self.recipe._refitted if self.refit else self.recipe._replayed
+        recipe = adapt(image.data, image.axes, spacing)
+        job = Job(recipe, image.data, mask=mask)
+        job.check_data()
         return recipe, job

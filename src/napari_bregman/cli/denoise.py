@@ -17,7 +17,7 @@ from ..io.errors import optional
 from ..io.writing import output_suffix
 from ..pipeline import inputs
 from ..pipeline.recipe import Recipe
-from .printing import complain, geometry, print_channels, progress_bar, warn
+from .printing import complain, geometry, print_channels, progress_bar, spacing_words, warn
 from .specs import Specs, parse_spacing
 
 _IN_A_RECIPE = ("noise", "noise_scan", "dark_frames", "method", "psf", "slicewise")
@@ -131,7 +131,7 @@ def _describe(recipe: Recipe) -> list[str]:
 
 def _run_one(item: batch.Item, request: batch.Request, series_chosen: bool) -> None:
     def announce(image: io.Image, recipe: Recipe) -> None:
-        print(f"{item.source}: {geometry(image)}")
+        print(f"{item.source}: {geometry(image, recipe.spacing)}")
         print_channels(_describe(recipe), image.channel_names)
         if image.series_count > 1 and not series_chosen:
             warn(
@@ -152,7 +152,8 @@ def _run_many(items: list[batch.Item], request: batch.Request, report: Path) -> 
         elif outcome.status == "skipped":
             print(f"{source}: already finished", flush=True)
         else:
-            print(f"{source}: axes {outcome.recipe.axes}, wrote {outcome.item.output}")
+            spacing = spacing_words(outcome.recipe.spacing)
+            print(f"{source}: axes {outcome.recipe.axes}, {spacing}, wrote {outcome.item.output}")
             print_channels(_describe(outcome.recipe))
             if message:
                 warn(f"{source}: {message}")

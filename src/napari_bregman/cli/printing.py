@@ -19,12 +19,16 @@ def warn(message: object) -> None:
     complain(f"warning: {one_line(message)}")
 
 
-def geometry(image: "Image") -> str:
+def spacing_words(sizes: Sequence[float] | None) -> str:
+    return f"spacing {' x '.join(f'{size:.4g}' for size in sizes)}" if sizes else "no spacing"
+
+
+def geometry(image: "Image", fallback: Sequence[float] | None = None) -> str:
     shape = " x ".join(map(str, image.data.shape))
     text = f"{shape} {image.stored_dtype or image.data.dtype}, axes {image.letters}"
     if image.spacing is None:
-        return f"{text}, no spacing"
-    text += f", spacing {' x '.join(f'{size:.4g}' for size in image.spacing)} {image.unit or ''}"
+        return f"{text}, {spacing_words(fallback)}" + " (the recipe's)" * bool(fallback)
+    text += f", {spacing_words(image.spacing)} {image.unit or ''}"
     sized = zip(image.letters, image.data.shape, strict=True)
     guessed = [
         axis for axis, n in sized if axis in "ZYX" and n > 1 and axis not in image.voxel_size

@@ -1,7 +1,8 @@
 """Everything about a run, as one value."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -63,8 +64,8 @@ class Recipe(Settings):
         `axes` and `spacing` replace the recipe's. The rest is as in `denoise`.
         """
         image = inputs.as_image(image)
-        recipe = self._refitted(image, axes, spacing) if refit else self
-        job = Job(recipe, image, axes=axes, spacing=spacing, mask=mask)
+        recipe = (self._refitted if refit else self._replayed)(image, axes, spacing)
+        job = Job(recipe, image, mask=mask)
         job.check_data()
         return job.lazy() if inputs.is_lazy(image) else job.compute(progress)
 
@@ -91,6 +92,19 @@ class Recipe(Settings):
         return make_recipe(
             image, layout, self.noise, self.method, self.strength, self.psf, self.slicewise
         )
+
+    def _replayed(self, image: Any, axes: str | None, spacing: Sequence[float] | None) -> "Recipe":
+        layout = self._layout(image.shape, axes, spacing)
+        blurs = self.psf if isinstance(self.psf, tuple) else (self.psf,)
+        was, now = self.spacing or (), layout.spacing or ()
+        moved = any(abs(a / b - 1) > 0.02 for a, b in zip(was[::-1], now[::-1], strict=False))
+        if moved and any(isinstance(each, Settings) for each in blurs):
+            warnings.warn(
+                f"the recipe's PSF was sampled at spacing {was} and this image has {now};"
+                " use refit to sample it again",
+                stacklevel=3,
+            )
+        return replace(self, axes=layout.axes, spacing=layout.spacing)
 
     def _layout(
         self, shape: tuple[int, ...], axes: str | None, spacing: Sequence[float] | None
