@@ -1,8 +1,11 @@
 """Local means."""
 
+import math
+
 import numpy as np
 
-from ..jit import kernel
+from ..jit import inner_kernel, kernel
+from ..simd import LANES, load, splat, splat_at, store
 
 
 def as_volume(array: np.ndarray) -> np.ndarray:
@@ -35,22 +38,75 @@ def separable(array: np.ndarray, taps: list[np.ndarray]) -> np.ndarray:
         if weights.size == 1:
             result = result * np.float32(weights[0])
             continue
-        width = [(weights.size // 2 * (other == axis),) * 2 for other in range(array.ndim)]
-        lines = int(np.prod(array.shape[:axis]))
-        padded = np.pad(result, width, "symmetric").reshape(lines, -1)
-        result = np.zeros(array.shape, np.float32)
-        stride = int(np.prod(array.shape[axis + 1 :]))
-        _correlate(padded, weights.astype(np.float32), stride, result.reshape(lines, -1))
+        size, used = array.shape[axis], np.flatnonzero(weights)
+        places = np.arange(-(weights.size // 2), size + weights.size // 2) % (2 * size)
+        source, result = result.ravel(), np.empty(array.shape, np.float32)
+        _correlate(
+            source,
+            np.minimum(places, 2 * size - 1 - places),
+            used,
+            weights[used].astype(np.float32),
+            (math.prod(array.shape[:axis]), size, math.prod(array.shape[axis + 1 :])),
+            result.ravel(),
+        )
     return result
 
 
 @kernel
-def _correlate(padded: np.ndarray, weights: np.ndarray, stride: int, out: np.ndarray) -> None:
-    for line in range(out.shape[0]):
-        for start in range(0, out.shape[1], 2048):  # a stretch that stays in the first cache
-            target = out[line, start : start + 2048]
-            for tap in range(weights.size):
-                source = padded[line, start + tap * stride :]
-                weight = weights[tap]
-                for i in range(target.size):
-                    target[i] += weight * source[i]
+def _correlate(
+    source: np.ndarray,
+    mirrored: np.ndarray,
+    taps: np.ndarray,
+    weights: np.ndarray,
+    shape: tuple[int, int, int],
+    out: np.ndarray,
+) -> None:
+    """Along the middle axis of `shape`. `mirrored` indexes that axis with its borders added."""
+    lines, size, stride = shape
+    padded, offsets = np.empty(mirrored.size, np.float32), np.empty_like(taps)
+    margin = (mirrored.size - size) // 2
+    for line in range(lines):
+        start = line * size * stride
+        if stride == 1:
+            for i in range(margin):
+                padded[i] = source[start + mirrored[i]]
+                padded[margin + size + i] = source[start + mirrored[margin + size + i]]
+            for i in range(size):
+                padded[np.uintp(margin + i)] = source[np.uintp(start + i)]
+            _weighted_sum(padded, taps, weights, out, start, size)
+            continue
+        for i in range(size):
+            for tap in range(taps.size):
+                offsets[tap] = start + mirrored[i + taps[tap]] * stride
+            _weighted_sum(source, offsets, weights, out, start + i * stride, stride)
+
+
+@inner_kernel
+def _weighted_sum(
+    source: np.ndarray,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+    start: int,
+    length: int,
+) -> None:
+    """Of the stretches of `source` that begin at `offsets`."""
+    last = length - LANES
+    if last < 0:
+        for i in range(length):
+            value = np.float32(0)
+            for tap in range(offsets.size):
+                value += weights[tap] * source[offsets[tap] + i]
+            out[start + i] = value
+        return
+    for first in range(0, length, 4 * LANES):
+        # At the end, vectors overlap the ones before.
+        i, j = min(first, last), min(first + LANES, last)
+        k, m = min(first + 2 * LANES, last), min(first + 3 * LANES, last)
+        a = b = c = d = splat(0)
+        for tap in range(offsets.size):
+            weight, at = splat_at(weights, tap), offsets[tap]
+            a, b = a + weight * load(source, at + i), b + weight * load(source, at + j)
+            c, d = c + weight * load(source, at + k), d + weight * load(source, at + m)
+        store(out, start + i, a), store(out, start + j, b)
+        store(out, start + k, c), store(out, start + m, d)

@@ -106,11 +106,11 @@ def restore(
         block, missing = _block(frames, real.noise, region, channel, layout, strength, tick)
         if block is None:
             return original()
-        signal = _signal(block, channel.method)
-        result = np.empty(frames.shape)
-        for frame, values in zip(np.flatnonzero(_present(missing)), signal, strict=True):
-            result[frame] = block.law.to_image(values)
-        result[missing] = 0
+        result = block.law.to_image(_signal(block, channel.method))
+        if missing.any():
+            present, result = result, np.zeros(frames.shape)
+            result[_present(missing)] = present
+            result[missing] = 0
         restored.append(result)
     result = real.join(*restored)
     if missing.any():
@@ -121,7 +121,11 @@ def restore(
 def _signal(block: Block, method: Method) -> np.ndarray:
     if len(block.data) > 1 and isinstance(method, Joint):
         return method._restore_series(block)
-    return np.stack([method._restore(frame) for frame in frames_of(block)])
+    return _stack([method._restore(frame) for frame in frames_of(block)])
+
+
+def _stack(frames: list[np.ndarray]) -> np.ndarray:
+    return frames[0][None] if len(frames) == 1 else np.stack(frames)
 
 
 def _parts(stack: np.ndarray, region: Region, channel: Channel, layout: Layout) -> parts.Parts:
@@ -165,7 +169,7 @@ def _block(
         return None, missing
     law = noise._law(mended[len(mended) // 2])
     block = Block(
-        data=np.stack([law.to_natural(frame) for frame in mended]),
+        data=_stack([law.to_natural(frame) for frame in mended]),
         law=law,
         spacing=layout.relative_spacing,
         origin=tuple(part.start for part in region),

@@ -124,5 +124,8 @@ class Work:
             frames = stack[held] if self.layout.coils is None else stack[:, *held]
             restored = blocks.restore(frames, area, channel, self.layout, self.strength, tick)
             for frame in range(max(run.start, wanted.start), min(run.stop, wanted.stop)):
-                if share := shares[frame - run.start]:
-                    out[frame - wanted.start] += share * restored[frame - run.start][core]
+                share, values = shares[frame - run.start], restored[frame - run.start][core]
+                if share == 1:
+                    out[frame - wanted.start] = values
+                elif share:
+                    out[frame - wanted.start] += share * values

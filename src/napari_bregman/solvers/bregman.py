@@ -16,7 +16,7 @@ from typing import Protocol
 import numpy as np
 
 from ..jit import kernel
-from ..noise.likelihoods import Likelihood
+from ..noise.likelihoods import Likelihood, Quadratic
 
 _GROWTH = 0.3
 _SETTLED = 300  # the penalty must stop falling for convergence to be sure
@@ -69,10 +69,15 @@ class DirectFit:
     def advance(
         self, u: np.ndarray, pull: np.ndarray, last_pull: np.ndarray, penalty: float, prior: Prior
     ) -> float:
+        flat, before = u.ravel(), self._before.ravel()
+        if type(self._likelihood) is Quadratic and not isinstance(prior.bound, np.ndarray):
+            # The commonest case, in one pass over memory in place of four.
+            step, data = np.float32(1 / (penalty * prior.bound)), self._likelihood.start.ravel()
+            precision = np.float32(self.curvature)
+            return _quadratic_step(flat, pull.ravel(), last_pull.ravel(), data, step, precision)
         if penalty != self._penalty:
             self._step[...] = 1 / (penalty * prior.bound)
             self._penalty = penalty
-        flat, before = u.ravel(), self._before.ravel()
         _anchor(flat, pull.ravel(), self._step.ravel(), last_pull.ravel(), before)
         self._likelihood.prox(last_pull, self._step, u)
         return _squared_distance(flat, before)
@@ -105,6 +110,23 @@ def split_bregman(
         elif primal < 0.2 * dual and 0 < iteration < _SETTLED:
             stiffness = max(0.9 * stiffness, 0.01)
     return u
+
+
+@kernel
+def _quadratic_step(
+    u: np.ndarray,
+    pull: np.ndarray,
+    last_pull: np.ndarray,
+    data: np.ndarray,
+    step: float,
+    precision: float,
+) -> float:
+    total, damped = np.float32(0), step / (np.float32(1) + step * precision)
+    for i in range(u.size):
+        change = damped * (precision * (data[i] - u[i]) - (pull[i] + pull[i] - last_pull[i]))
+        u[i] += change
+        total += change * change
+    return float(total)
 
 
 @kernel
