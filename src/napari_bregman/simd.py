@@ -5,6 +5,7 @@ float32 array and an index, and honour NUMBA_BOUNDSCHECK. Numba's cache does not
 to this file: clear it after one.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +21,7 @@ intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_FUSED = ("contract",)
 
 
 class _Lanes(types.Type):
@@ -172,6 +174,65 @@ def transpose(_: Any, source: Any, at: Any, stride: Any, target: Any, to: Any, p
     return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
 
 
+def tile_product(vectors: int) -> Any:
+    """The innermost step of `matrices.multiply`: four rows of C, this many vectors wide.
+
+    The sums stay in registers. Of AVX's sixteen, three vectors use every one.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        a, a_at, a_row, a_column, b, b_at, c, c_at, pitch, inner, add = args
+        kind, cells = signature.args[0], list(itertools.product(range(4), range(vectors)))
+
+        def past(start: Any, step: Any, count: Any) -> Any:
+            return builder.add(start, builder.mul(step, count))
+
+        def vector(array: Any, start: Any, j: int) -> Any:
+            return _lanes_at(
+                context, builder, kind, array, builder.add(start, a_at.type(j * LANES))
+            )
+
+        sums = {cell: cgutils.alloca_once(builder, _FLOATS, zfill=True) for cell in cells}
+        with cgutils.for_range(builder, inner) as loop:
+            start, below = past(a_at, a_column, loop.index), past(b_at, pitch, loop.index)
+            row = [builder.load(vector(b, below, j), align=4) for j in range(vectors)]
+            for i, j in cells:
+                entry = _pointer(context, builder, kind, a, past(start, a_row, a_at.type(i)), 1)
+                term = builder.fmul(_repeat(builder, builder.load(entry)), row[j], flags=_FUSED)
+                builder.store(
+                    builder.fadd(builder.load(sums[i, j]), term, flags=_FUSED), sums[i, j]
+                )
+        targets = {(i, j): vector(c, past(c_at, pitch, a_at.type(i)), j) for i, j in cells}
+        with builder.if_then(add):
+            for cell in cells:
+                before = builder.load(targets[cell], align=4)
+                builder.store(builder.fadd(builder.load(sums[cell]), before), sums[cell])
+        for cell in cells:
+            builder.store(builder.load(sums[cell]), targets[cell], align=4)
+
+    def tile(
+        _: Any,
+        a: Any,
+        a_at: Any,
+        a_row: Any,
+        a_column: Any,
+        b: Any,
+        b_at: Any,
+        c: Any,
+        c_at: Any,
+        pitch: Any,
+        inner: Any,
+        add: Any,
+    ) -> Any:
+        index = types.intp
+        signature = types.void(
+            a, index, index, index, a, index, a, index, index, index, types.bool_
+        )
+        return signature, generate
+
+    return intrinsic(tile)
+
+
 def _define(function: Callable[..., Any], instruction: str) -> None:
     @type_callable(function)
     def typer(context: Any) -> Any:
@@ -179,7 +240,7 @@ def _define(function: Callable[..., Any], instruction: str) -> None:
 
     @lower_builtin(function, _Lanes, _Lanes)
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(*args, flags=("contract",))
+        return getattr(builder, instruction)(*args, flags=_FUSED)
 
 
 for _name in ("add", "sub", "mul", "truediv"):

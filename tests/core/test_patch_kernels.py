@@ -38,14 +38,14 @@ def blended(shape, patch, estimates):
     return sums / weights
 
 
-@given(st.integers(1, 4), st.integers(1, 20), st.integers(1, 5), st.sampled_from([0.0, 1.0]))
-def test_matrix_product(fours, inner, eights, keep):
+@given(st.integers(1, 4), st.integers(1, 20), st.integers(1, 8), st.booleans())
+def test_matrix_product(fours, inner, eights, add):
     rows, columns, rng = 4 * fours, 8 * eights, np.random.default_rng(inner)
     a, b, c = (
         rng.random(s, np.float32) for s in ((inner, rows), (inner, columns), (rows, columns))
     )
-    expected = keep * c + a.T @ b
-    multiply(a.ravel(), 0, 1, rows, b.ravel(), 0, c.ravel(), 0, columns, rows, inner, columns, keep)
+    expected = add * c + a.T @ b
+    multiply(a.ravel(), (1, rows), b.ravel(), c.ravel(), columns, (rows, inner, columns), add)
     np.testing.assert_allclose(c, expected, rtol=1e-5)
 
 
@@ -54,7 +54,7 @@ def test_matrix_inverse(size, rng):
     factor = rng.normal(size=(size, 2 * size))
     matrix = (factor @ factor.T).astype(np.float32)
     inverse = matrix.copy()
-    invert(inverse.ravel(), size, np.zeros(17 * size, np.float32))
+    invert(inverse.ravel(), size, np.zeros(64 * size, np.float32))
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-3)
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from ..jit import inner_kernel
-from ..operators.matrices import ONE, ZERO, aligned, aligned_zeros, multiply, whole_lanes
+from ..operators.matrices import ADD, ONE, SET, aligned, aligned_zeros, multiply, whole_lanes
 from ..simd import LANES, load, pick, splat, store, total, transpose
 from .grid import flat, flat_offsets, starts, taper
 
@@ -120,27 +120,14 @@ def _shrink_bands(
     across, back_across, across_taper, along, back_along, along_taper = transforms
     lines, band, pilot_band, result = band_buffers
     block, pilot_block, band_variance, band_weight = block_buffers
+    band_sizes, block_sizes = (pitch, rows.size, depth), (length, side, depth)
     for corner in bands:
         for source, target in ((data, band), (pilot, pilot_band)):
             if source.size:
                 for j in range(rows.size):
                     for x in range(0, width, LANES):
                         store(lines, j * pitch + x, load(source, corner + rows[j] + x))
-                multiply(
-                    lines,
-                    ZERO,
-                    ONE,
-                    pitch,
-                    across,
-                    ZERO,
-                    target,
-                    ZERO,
-                    depth,
-                    pitch,
-                    rows.size,
-                    depth,
-                    0.0,
-                )
+                multiply(lines, (ONE, pitch), across, target, depth, band_sizes, SET)
         for x in range(0, width, LANES):
             column = splat(0)
             for row in rows:
@@ -156,67 +143,22 @@ def _shrink_bands(
                 level += band_variance[x + i]
             level = level / np.float32(side * rows.size) + np.float32(1e-25)
             at = x * depth
-            multiply(
-                along, ZERO, length, ONE, band, at, block, ZERO, depth, length, side, depth, 0.0
-            )
+            multiply(along, (length, ONE), band[at:], block, depth, block_sizes, SET)
             if pilot.size:
                 multiply(
-                    along,
-                    ZERO,
-                    length,
-                    ONE,
-                    pilot_band,
-                    at,
-                    pilot_block,
-                    ZERO,
-                    depth,
-                    length,
-                    side,
-                    depth,
-                    0.0,
+                    along, (length, ONE), pilot_band[at:], pilot_block, depth, block_sizes, SET
                 )
                 for i in range(0, block.size, LANES):
                     store(pilot_block, i, load(pilot_block, i) * load(pilot_block, i))
             else:
                 _excess(block, noise, level, neighbours, depth + LANES, pilot_block)
             weight = _shrink(block, pilot_block, noise, level)
-            multiply(
-                back_along,
-                ZERO,
-                length,
-                ONE,
-                block,
-                ZERO,
-                result,
-                at,
-                depth,
-                length,
-                side,
-                depth,
-                1.0,
-            )
+            multiply(back_along, (length, ONE), block, result[at:], depth, block_sizes, ADD)
             for i in range(0, side, LANES):
-                store(
-                    band_weight,
-                    x + i,
-                    load(band_weight, x + i) + splat(weight) * load(along_taper, i),
-                )
+                faded = splat(weight) * load(along_taper, i)
+                store(band_weight, x + i, load(band_weight, x + i) + faded)
 
-        multiply(
-            result,
-            ZERO,
-            depth,
-            ONE,
-            back_across,
-            ZERO,
-            band,
-            ZERO,
-            depth,
-            pitch,
-            rows.size,
-            depth,
-            0.0,
-        )
+        multiply(result, (depth, ONE), back_across, band, depth, band_sizes, SET)
         for x in range(0, width, LANES):
             for j in range(0, depth, LANES):
                 transpose(band, x * depth + j, depth, lines, j * pitch + x, pitch)

@@ -19,8 +19,9 @@ import numpy as np
 
 from ..jit import inner_kernel
 from ..operators.matrices import (
+    ADD,
     ONE,
-    ZERO,
+    SET,
     aligned,
     aligned_zeros,
     gram,
@@ -95,7 +96,7 @@ def _aggregate(
         voxels,
         correlation,
         tuple(aligned_zeros(most * most + LANES) for _ in range(5)),
-        tuple(aligned_zeros(length * most) for length in (17, 1, 1, 1)),
+        tuple(aligned_zeros(length * most) for length in (64, 1, 1, 1)),
     )
     # Corners lie a patch's length from the far borders, but mirroring would repeat the near ones.
     corner_weights = np.pad(
@@ -129,7 +130,7 @@ def _mix(
         for i in range(0, count, LANES):
             for j in range(0, size, LANES):
                 transpose(patches, i * size + j, size, transposed, j * count + i, count)
-        gram(patches, size, ONE, transposed, theta, count, voxels)
+        gram(patches, (size, ONE), transposed, theta, count, voxels)
         for i in range(count):
             noise[i] = energy[group[i]]
             theta[i * count + i] += noise[i]
@@ -156,9 +157,7 @@ def _mix(
             trust[i] = np.float32(1) / max(variance, np.float32(1e-3) * noise[i])
 
         _gather(data, group, layout, patches)
-        multiply(
-            theta, ZERO, count, ONE, patches, ZERO, estimates, ZERO, size, count, count, size, 0.0
-        )
+        multiply(theta, (count, ONE), patches, estimates, size, (count, count, size), SET)
         _scatter(estimates, trust, group, layout, sums, corner_weights)
 
 
@@ -192,7 +191,7 @@ def _filter(
         if _centre(patches, count, used, mean) < _FLAT * count * level / voxels:
             _average(images, group, layout, np.float32(count) / level, patches, estimates)
             continue
-        gram(patches, ONE, size, patches, inverse, size, count)
+        gram(patches, (ONE, size), patches, inverse, size, count)
 
         if correlation.size:
             for i in range(size):
@@ -204,9 +203,7 @@ def _filter(
                     store(covariance, at, splat(0) - entry)
                     store(inverse, at, load(inverse, at) + entry)
             invert(inverse, size, scratch)
-            multiply(
-                inverse, ZERO, size, ONE, covariance, ZERO, gains, ZERO, size, size, size, size, 0.0
-            )
+            multiply(inverse, (size, ONE), covariance, gains, size, (size, size, size), SET)
         else:
             for i in range(size):
                 inverse[i * size + i] += noise[i]
@@ -229,9 +226,7 @@ def _filter(
             trust[i] = weight
             for j in range(0, size, LANES):
                 store(estimates, i * size + j, load(mean, j))
-        multiply(
-            patches, ZERO, size, ONE, gains, ZERO, estimates, ZERO, size, count, voxels, size, 1.0
-        )
+        multiply(patches, (size, ONE), gains, estimates, size, (count, voxels, size), ADD)
         _scatter(estimates, trust, group, layout, sums, corner_weights)
 
 

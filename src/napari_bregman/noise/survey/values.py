@@ -33,8 +33,8 @@ class Values:
     @classmethod
     def of(cls, pieces: list[np.ndarray]) -> "Values":
         data = np.concatenate([piece.ravel() for piece in pieces])
-        if not np.isfinite(data.sum()):
-            data = data[np.isfinite(data)]
+        if not (finite := np.isfinite(data)).all():
+            data = data[finite]
         if data.size == 0:
             return cls()
         low, high = float(data.min()), float(data.max())
