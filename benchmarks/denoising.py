@@ -130,7 +130,9 @@ def startup():
         "b.denoise(numpy.random.default_rng(0).poisson(numpy.indices((256, 256)).sum(0) / 9))"
     )
     with tempfile.TemporaryDirectory() as cache:
-        first = partial(python, "-c", script, NUMBA_CACHE_DIR=cache)
+        # Python's own byte code starts out empty too, as after an install that leaves it out.
+        empty = {"NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": cache}
+        first = partial(python, "-c", script, PYTHONDONTWRITEBYTECODE="", **empty)
         print(f"{'first denoise':>22} {timed(first, 1)[1]:.1f} s, compiling")
         print(f"{'later ones':>22} {timed(first)[1]:.1f} s")
 
