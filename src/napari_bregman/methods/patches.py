@@ -46,7 +46,7 @@ class PatchMethod(Deblurring):
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]: ...
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        return lengths((256, 28, 12), spacing)
+        return lengths((256, 24, 10), spacing)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 90
