@@ -9,14 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage
 
-from napari_bregman.filters.dct import dct_matrix, shrink_blocks
+from napari_bregman.filters.dct import shrink_blocks
 from napari_bregman.filters.grid import box, starts, taper
 from napari_bregman.filters.groups import filter_patches, mix_patches
 from napari_bregman.filters.matching import find_groups
+from napari_bregman.noise.correlation import dct_basis
 from napari_bregman.operators.matrices import invert, multiply
 from napari_bregman.operators.smoothing import box_mean
 
 CASES = [((37,), (9,)), ((15, 21), (4, 6)), ((7, 9, 12), (2, 3, 3))]
+BLOCKS = [*CASES, ((9, 8, 11), (5, 1, 4)), ((6, 9, 20), (1, 7, 9)), ((9, 5, 8), (8, 2, 5))]
 
 
 def images(shape, rng):
@@ -58,10 +60,10 @@ def test_matrix_inverse(size, rng):
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-3)
 
 
-@pytest.mark.parametrize(("shape", "block"), CASES)
+@pytest.mark.parametrize(("shape", "block"), BLOCKS)
 def test_wiener_blocks(shape, block, rng):
     data, pilot, variance = images(shape, rng)
-    spectrum, step = rng.uniform(0.3, 3, block), (2,) * len(shape)
+    spectrum, step = rng.uniform(0.3, 3, block), tuple(min(side, 2) for side in block)
     estimates = []
     for corner in itertools.product(*map(starts, shape, block, step, (1,) * len(shape))):
         where = area(corner, block)
@@ -127,7 +129,7 @@ def test_mixing_is_a_constrained_ridge_regression(shape, patch, rng):
 def test_filtering_is_the_groups_wiener_filter(shape, patch, coloured, rng):
     data, pilot, variance = images(shape, rng)
     spectrum = rng.uniform(0.3, 3, patch) if coloured else np.ones(patch)
-    basis = reduce(np.kron, map(dct_matrix, patch))
+    basis = reduce(np.kron, map(dct_basis, patch))
     groups, areas = members(shape, patch, pilot)
     estimates = []
     for each in areas:

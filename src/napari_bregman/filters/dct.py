@@ -4,12 +4,12 @@ All blocks that cover the same rows form a band. A band is transformed across it
 then block by block along them, so every step is a small matrix product.
 """
 
-import math
 from functools import lru_cache, reduce
 
 import numpy as np
 
 from ..jit import inner_kernel
+from ..noise.correlation import dct_basis
 from ..operators.matrices import ADD, ONE, SET, aligned, aligned_zeros, multiply, whole_lanes
 from ..simd import LANES, load, pick, splat, store, total, transpose
 from .grid import flat, flat_offsets, starts, taper
@@ -50,12 +50,12 @@ def shrink_blocks(
         flat(data),
         np.empty(0, np.float32) if pilot is None else flat(pilot),
         flat(variance),
-        (bands, rows, places[-1]),
+        (bands, rows, places[-1], np.array([n for n in block[:-1] if n > 1], np.intp)),
         (width, side, pitch, depth, length),
         _transforms(block),
         aligned(noise),
         _neighbours(block, depth),
-        tuple(aligned_zeros(pitch * depth) for _ in range(4)),
+        tuple(aligned_zeros(pitch * depth * room) for room in (2, 2, 1, 1, 1)),
         tuple(
             aligned_zeros(size)
             for size in (length * depth, 2 * (length + 1) * depth + 2 * LANES, pitch, pitch)
@@ -76,28 +76,21 @@ def _neighbours(block: tuple[int, ...], depth: int) -> np.ndarray:
 
 @lru_cache(64)
 def _transforms(block: tuple[int, ...]) -> tuple[np.ndarray, ...]:
-    """Across and along the rows: the DCT, its inverse times the taper, and the taper."""
-    across = reduce(np.kron, map(dct_matrix, (1, *block[:-1])))
-    across_taper = reduce(np.kron, map(taper, (1, *block[:-1])))
-    along, along_taper = dct_matrix(block[-1]), taper(block[-1])
+    """Across and along the rows: the DCTs, their inverses times the taper, and the taper."""
 
-    def square(matrix: np.ndarray, multiple: int) -> np.ndarray:
-        return aligned(np.pad(matrix, (0, -len(matrix) % multiple)))
+    def matrices(sides: tuple[int, ...], inverse: bool) -> np.ndarray:
+        each = [(dct_basis(n) * taper(n)).T if inverse else dct_basis(n) for n in sides]
+        return aligned(np.concatenate([[], *(np.pad(m, (0, -len(m) % 4)).ravel() for m in each)]))
 
+    across, along = tuple(n for n in block[:-1] if n > 1), block[-1:]
     return (
-        square(across.T, LANES),
-        square(across * across_taper, LANES),
-        aligned(across_taper),
-        square(along, 4),
-        square((along * along_taper).T, 4),
-        aligned(np.pad(along_taper, (0, LANES))),
+        matrices(across, False),
+        matrices(across, True),
+        aligned(reduce(np.kron, map(taper, across), np.ones(1))),
+        matrices(along, False),
+        matrices(along, True),
+        aligned(np.pad(taper(block[-1]), (0, LANES))),
     )
-
-
-def dct_matrix(size: int) -> np.ndarray:
-    frequency, place = np.ogrid[:size, :size]
-    scale = np.where(frequency, math.sqrt(2 / size), math.sqrt(1 / size))
-    return scale * np.cos(np.pi * frequency * (place + 0.5) / size)
 
 
 @inner_kernel
@@ -115,19 +108,22 @@ def _shrink_bands(
     sums: np.ndarray,
     weights: np.ndarray,
 ) -> None:
-    bands, rows, columns = places
+    bands, rows, columns, sides = places
     width, side, pitch, depth, length = sizes
     across, back_across, across_taper, along, back_along, along_taper = transforms
-    lines, band, pilot_band, result = band_buffers
+    lines, spare, band, pilot_band, result = band_buffers
     block, pilot_block, band_variance, band_weight = block_buffers
-    band_sizes, block_sizes = (pitch, rows.size, depth), (length, side, depth)
+    turned, block_sizes = spare if sides.size % 2 else lines, (length, side, depth)
     for corner in bands:
         for source, target in ((data, band), (pilot, pilot_band)):
             if source.size:
                 for j in range(rows.size):
                     for x in range(0, width, LANES):
                         store(lines, j * pitch + x, load(source, corner + rows[j] + x))
-                multiply(lines, (ONE, pitch), across, target, depth, band_sizes, SET)
+                _across(across, sides, lines, spare, pitch)
+                for j in range(0, depth, LANES):
+                    for x in range(0, width, LANES):
+                        transpose(turned, j * pitch + x, pitch, target, x * depth + j, depth)
         for x in range(0, width, LANES):
             column = splat(0)
             for row in rows:
@@ -158,15 +154,33 @@ def _shrink_bands(
                 faded = splat(weight) * load(along_taper, i)
                 store(band_weight, x + i, load(band_weight, x + i) + faded)
 
-        multiply(result, (depth, ONE), back_across, band, depth, band_sizes, SET)
         for x in range(0, width, LANES):
             for j in range(0, depth, LANES):
-                transpose(band, x * depth + j, depth, lines, j * pitch + x, pitch)
+                transpose(result, x * depth + j, depth, lines, j * pitch + x, pitch)
+        _across(back_across, sides, lines, spare, pitch)
         for j in range(rows.size):
             at, fade = corner + rows[j], splat(across_taper[j])
             for x in range(0, width, LANES):
-                store(sums, at + x, load(sums, at + x) + load(lines, j * pitch + x))
+                store(sums, at + x, load(sums, at + x) + load(turned, j * pitch + x))
                 store(weights, at + x, load(weights, at + x) + fade * load(band_weight, x))
+
+
+@inner_kernel
+def _across(
+    matrices: np.ndarray, sides: np.ndarray, lines: np.ndarray, spare: np.ndarray, pitch: int
+) -> None:
+    """Transform the lines along each axis in turn, each time from one buffer into the other."""
+    whole = pitch
+    for side in sides:
+        whole *= side
+    span = whole
+    for side in sides:
+        stride, length = span // side, -(-side // 4) * 4
+        # Rows come in fours. Those past a span are zeros, which the next span overwrites.
+        for at in range(0, whole, span):
+            sizes = length, side, stride
+            multiply(matrices, (length, ONE), lines[at:], spare[at:], stride, sizes, SET)
+        matrices, lines, spare, span = matrices[length * length :], spare, lines, stride
 
 
 @inner_kernel

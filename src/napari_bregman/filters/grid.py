@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ _RIM = 0.4
 COARSENESS = 0.75
 
 
+@lru_cache(256)
 def box(voxels: float, shape: tuple[int, ...], spacing: tuple[float, ...]) -> tuple[int, ...]:
     """Sides for about this many voxels that fit in `shape`, and are shorter along coarse axes."""
     coarseness = np.array(spacing) ** COARSENESS

@@ -18,6 +18,7 @@ from functools import reduce
 import numpy as np
 
 from ..jit import inner_kernel
+from ..noise.correlation import dct_basis
 from ..operators.matrices import (
     ADD,
     ONE,
@@ -31,7 +32,6 @@ from ..operators.matrices import (
 )
 from ..operators.smoothing import separable
 from ..simd import LANES, load, splat, splat_at, store, total, transpose
-from .dct import dct_matrix
 from .grid import flat, flat_offsets, taper
 
 Arrays = tuple[np.ndarray, ...]
@@ -65,7 +65,7 @@ def filter_patches(
     """Like `mix_patches`. `spectrum` is the relative variance of a patch's DCT coefficients."""
     correlation = np.empty(0, np.float32)
     if spectrum is not None:
-        basis = reduce(np.kron, map(dct_matrix, patch))
+        basis = reduce(np.kron, map(dct_basis, patch))
         matrix = np.einsum("ki,k,kj->ij", basis, spectrum.ravel(), basis)
         correlation = aligned(np.pad(matrix, (0, -len(matrix) % LANES)))
     return _aggregate(_filter, data, pilot, variance, groups, patch, correlation)
