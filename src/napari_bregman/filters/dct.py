@@ -193,22 +193,24 @@ def _excess(
     pilot: np.ndarray,
 ) -> None:
     """In place of a pilot's energy: how far that round each coefficient exceeds the noise."""
-    zero, most = splat(0), splat(_MOST_ENERGY)
-    ratios = pilot[block.size :]
+    zero, most, capped = splat(0), splat(_MOST_ENERGY), pilot[block.size :]
+    own, other = splat(_OWN_SHARE), splat((1 - _OWN_SHARE) / neighbours.size)
     for i in range(0, block.size, LANES):
-        ratio = load(block, i) * load(block, i) / (load(spectrum, i) * splat(level))
-        store(ratios, margin + i, ratio)
-    ratios[margin] = 1  # the mean says nothing of its neighbours
-    for i in range(0, block.size, LANES):
-        near = zero
+        energy, noise = load(block, i) * load(block, i), load(spectrum, i) * splat(level)
+        ratio = energy / noise
+        store(capped, margin + i, pick(ratio, most, ratio, most))
+        store(pilot, i, own * energy - splat(_THRESHOLD) * noise)
+    capped[margin] = 1  # the mean says nothing of its neighbours
+    for i in range(0, block.size, 4 * LANES):
+        a = b = c = d = zero
         for offset in neighbours:
-            ratio = load(ratios, margin + i + offset)
-            near += pick(ratio, most, ratio, most)
-        own = splat(_OWN_SHARE) * load(ratios, margin + i)
-        excess = own + near * splat((1 - _OWN_SHARE) / neighbours.size) - splat(_THRESHOLD)
-        store(
-            pilot, i, pick(excess, zero, zero, excess + excess) * load(spectrum, i) * splat(level)
-        )
+            at = margin + i + offset
+            a, b = a + load(capped, at), b + load(capped, at + LANES)
+            c, d = c + load(capped, at + 2 * LANES), d + load(capped, at + 3 * LANES)
+        for at in range(i, i + 4 * LANES, LANES):
+            excess = load(pilot, at) + other * a * load(spectrum, at) * splat(level)
+            store(pilot, at, pick(excess, zero, zero, excess + excess))
+            a, b, c = b, c, d
 
 
 @inner_kernel
