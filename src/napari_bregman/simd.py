@@ -138,6 +138,11 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 @intrinsic
+def count_bits(_: Any, bits: Any) -> Any:
+    return types.intp(types.intp), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@intrinsic
 def numbered(_: Any, value: Any, first: Any, mask: Any) -> Any:
     """The value with its low bits, `mask`, replaced by first, first + 1, …: so none are equal."""
 

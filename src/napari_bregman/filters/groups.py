@@ -250,10 +250,13 @@ def _centre(patches: np.ndarray, count: int, used: np.ndarray, mean: np.ndarray)
             even, odd = even + load(patches, at), odd + load(patches, at + used.size)
         average = (even + odd) * splat(1 / count)
         store(mean, j, average * keep)
-        for at in range(j, count * used.size, used.size):
-            value = (load(patches, at) - average) * keep
-            store(patches, at, value)
-            energy += value * value
+        even = odd = splat(0)
+        for at in range(j, count * used.size, 2 * used.size):
+            first = (load(patches, at) - average) * keep
+            second = (load(patches, at + used.size) - average) * keep
+            store(patches, at, first), store(patches, at + used.size, second)
+            even, odd = even + first * first, odd + second * second
+        energy += even + odd
     return total(energy)
 
 

@@ -8,6 +8,7 @@ from ..jit import inner_kernel
 from ..operators.matrices import aligned, aligned_zeros
 from ..simd import (
     LANES,
+    count_bits,
     lanes_below,
     load,
     lowest_bit,
@@ -16,7 +17,6 @@ from ..simd import (
     splat,
     splat_at,
     store,
-    total,
 )
 from .grid import flat_offsets, starts
 
@@ -120,9 +120,7 @@ def _match(
         limit = _cut(distances, count, limit)
         found = 0
         for at in range(0, distances.size, _BATCH):
-            bits = 0
-            for lane in range(0, _BATCH, LANES):
-                bits |= lanes_below(load(distances, at + lane), splat(limit)) << lane
+            bits = _below(distances, at, splat(limit))
             while bits and found < count:
                 groups[g, found] = corners[g] + moves[at + lowest_bit(bits)]
                 bits &= bits - 1
@@ -132,18 +130,24 @@ def _match(
 
 
 @inner_kernel
+def _below(distances: np.ndarray, at: int, limit: object) -> int:
+    """A bit for each distance of a batch that is under the limit."""
+    bits = 0
+    for lane in range(0, _BATCH, LANES):
+        bits |= lanes_below(load(distances, at + lane), limit) << lane
+    return bits
+
+
+@inner_kernel
 def _cut(distances: np.ndarray, count: int, guess: np.float32) -> np.float32:
     """A limit with `count` distances below it. Counting in vectors beats sorting."""
-    zero, one = splat(0), splat(1)
     # Bisects the excess over a tie, since many distances crowd just above 1.
     low, high = np.float32(1e-8), np.float32(_FAR / 4)
     excess, leap = max(guess - np.float32(1), np.float32(1e-4)), np.float32(1.3)
     for _ in range(64):
-        edge, first, second = splat(np.float32(1) + excess), zero, zero
-        for at in range(0, distances.size, 2 * LANES):
-            first += pick(load(distances, at), edge, one, zero)
-            second += pick(load(distances, at + LANES), edge, one, zero)
-        below = total(first + second)
+        edge, below = splat(np.float32(1) + excess), 0
+        for at in range(0, distances.size, _BATCH):
+            below += count_bits(_below(distances, at, edge))
         if below == count:
             return np.float32(1) + excess
         if below < count:
