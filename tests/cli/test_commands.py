@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import imagecodecs
 import nibabel
 import numpy as np
 import PIL.Image
@@ -100,7 +101,7 @@ def test_a_mask_without_channels_is_matched_by_its_axes(bregman, photons):
 def test_png_is_rounded_to_the_inputs_type(bregman, photons):
     values = photons("Größe 1.PNG")
     bregman("denoise --method tv", "Größe 1.PNG", "out.png")
-    result = np.asarray(PIL.Image.open("out.png"))
+    result = imagecodecs.png_decode(Path("out.png").read_bytes())
     assert result.dtype == np.uint16
     np.testing.assert_array_equal(result, np.rint(denoise(values, method="tv")))
 
