@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from napari_bregman import denoise
-from napari_bregman.widgets.geometry import region_in_view
+from napari_bregman.plugin.geometry import region_in_view
 from napari_bregman.widgets.lane import Lane
 
 

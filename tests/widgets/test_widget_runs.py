@@ -8,9 +8,9 @@ import zarr
 
 from napari_bregman import Chi, Poisson, Recipe, denoise, io, methods
 from napari_bregman.methods.catalogue import CATALOGUE
+from napari_bregman.plugin.geometry import full_data
 from napari_bregman.widgets import running
 from napari_bregman.widgets.denoise import ChiWidget, DenoiseWidget, PoissonWidget, SpeckleWidget
-from napari_bregman.widgets.geometry import full_data
 
 SHEARED = [[1.1, 0.3, 5.0], [-0.2, 0.9, -7.0], [0.0, 0.0, 1.0]]
 # The data's shape, how it is wrapped, the layer's options, and the axes that should be assumed.

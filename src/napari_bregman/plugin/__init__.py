@@ -1,4 +1,4 @@
-"""What napari calls besides the widgets: readers, writers and samples."""
+"""Between images and napari's layers, without Qt: reader, writer, samples and results."""
 
 from .demo import show_result
 

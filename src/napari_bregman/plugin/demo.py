@@ -1,31 +1,27 @@
 """Show a finished run in a viewer of its own."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import napari
+from napari.components import ViewerModel
 
 from .. import io
+from ..pipeline.recipe import Recipe
 from .conversion import to_layers
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
-
-    from ..pipeline.recipe import Recipe
+from .results import Origin, add_result
 
 
-def show_result(image: io.Image, result: Any, recipe: "Recipe") -> None:
+def show_result(image: io.Image, result: Any, recipe: Recipe) -> None:
     """Open napari with an image, its result and the Denoise widget, until the user closes it."""
-    import napari
-
     viewer = napari.Viewer(title="napari-bregman")
     add_pair(viewer, image, result, recipe)
     viewer.window.add_plugin_dock_widget("napari-bregman", "Denoise")
     napari.run()
 
 
-def add_pair(viewer: "ViewerModel", image: io.Image, result: Any, recipe: "Recipe") -> None:
+def add_pair(viewer: ViewerModel, image: io.Image, result: Any, recipe: Recipe) -> None:
     """Add each channel of the image, and its result on top."""
-    from ..widgets.results import Origin, add_result
-
     name = io.split_suffix(image.path)[0] if image.path else "sample"
     image = replace(image, axes=recipe.axes)
     sources = [viewer.add_image(data, **options) for data, options, _ in to_layers(image, name)]

@@ -13,15 +13,15 @@ from ..methods.method import Method
 from ..noise import FAMILIES
 from ..pipeline.axes import resolve_axes
 from ..pipeline.recipe import Recipe
+from ..plugin.geometry import full_data
+from ..plugin.sources import axes_of, file_of, spacing_of
 from ..settings import same
 from .form import SettingsForm
-from .geometry import full_data
 from .masks import mask_from
 from .method_list import method_dropdown
 from .panel import Panel
 from .parts import Dropdown, LayerDropdown, Note, PathEdit, button, tip
 from .request import Planner, Request
-from .sources import axes_of, file_of, spacing_of
 
 FAMILY_NAMES = {
     "auto": "find out",

@@ -11,12 +11,12 @@ from ..methods.method import Method
 from ..operators.psf import PSFS, BeadPSF, GaussianPSF, kernel_for
 from ..pipeline.axes import Layout
 from ..pipeline.recipe import Recipe
+from ..plugin.geometry import full_data, placement, voxel_at_sliders
+from ..plugin.sources import axes_of, spacing_of
 from ..settings import same
 from .denoise import DenoiseWidget
 from .form import SettingsForm
-from .geometry import full_data, placement, voxel_at_sliders
 from .parts import Dropdown, LayerDropdown, Note, PathEdit, button
-from .sources import axes_of, spacing_of
 
 _SOURCES = [
     ("from the optics", "optical"),

@@ -10,15 +10,15 @@ from napari.layers import Image
 from ..noise import FAMILIES, Chi, NoiseModel
 from ..pipeline.axes import Layout
 from ..pipeline.inputs import is_lazy
+from ..plugin.geometry import full_data
+from ..plugin.results import add_map
+from ..plugin.sources import axes_of, describe_spacing, spacing_of
 from .controls import CALIBRATED
-from .geometry import full_data
 from .parts import debounced
 from .preview import Preview
 from .request import compile_kernels, describe, maps
-from .results import add_map
 from .running import Runner, too_large
 from .sharing import Sharing
-from .sources import axes_of, describe_spacing, spacing_of
 
 _GEOMETRY_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 

@@ -11,7 +11,7 @@ from magicgui.widgets import CheckBox, Container, LineEdit
 from napari.layers import Image
 from qtpy.QtWidgets import QMenu, QWidget
 
-from .geometry import full_data
+from ..plugin.geometry import full_data
 from .parts import Dropdown, Rows, button, enlist, tip
 
 _LABELS = {"na": "NA", "wavelength": "Emission, µm", "excitation": "Excitation, µm"}

@@ -15,14 +15,14 @@ from ..pipeline.inputs import is_lazy
 from ..pipeline.job import Job
 from ..pipeline.residual import Residual
 from ..plugin.conversion import RECIPE
+from ..plugin.geometry import full_data, placement
+from ..plugin.results import ORIGIN, find, on_every_coil
+from ..plugin.sources import axes_of, file_of
 from .controls import family_dropdown
-from .geometry import full_data, placement
 from .lane import Ticket
 from .panel import Panel
 from .parts import Dropdown, LayerDropdown, Note, button
 from .plots import Plots
-from .results import ORIGIN, find, on_every_coil
-from .sources import axes_of, file_of
 
 
 class InspectorWidget(Panel):

@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Shapes
 from scipy import ndimage
 from skimage.measure import grid_points_in_poly
 
-from .geometry import data_to_world, full_data
+from ..plugin.geometry import data_to_world, full_data
 
 # Takes the first index and the shape of a block, and gives that block of the mask.
 Painter = Callable[[np.ndarray, tuple[int, ...]], np.ndarray]

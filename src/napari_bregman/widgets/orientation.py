@@ -6,7 +6,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..operators.vectors import ESTIMATORS, orientation_vectors
-from .geometry import Region, data_to_world, full_data, placement, region_in_view
+from ..plugin.geometry import Region, data_to_world, full_data, placement, region_in_view
 from .panel import Panel
 from .parts import Dropdown, LayerDropdown, button, tip
 

@@ -8,11 +8,11 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..plugin.conversion import display_range
-from .geometry import Region, placement, region_in_view
+from ..plugin.geometry import Region, placement, region_in_view
+from ..plugin.results import look
 from .lane import Lane, Ticket
 from .panel import PREVIEWS
 from .request import Planner, Request
-from .results import look
 
 _WIDEST = 768  # voxels a side; a larger view is previewed in its middle
 _FOLLOWED = ("colormap", "contrast_limits", "gamma", "interpolation2d")

@@ -12,10 +12,10 @@ from napari.layers import Image, Layer
 from .. import io
 from ..pipeline.polar import turn_length
 from ..pipeline.recipe import Recipe
+from ..plugin.results import Origin, add_phase, add_result, find
 from .controls import Controls
 from .lane import Lane, Ticket
 from .request import Planner, Request
-from .results import Origin, add_phase, add_result, find
 from .stores import Store
 
 

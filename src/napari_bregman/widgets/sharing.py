@@ -14,11 +14,11 @@ from .. import reproduce
 from ..pipeline.polar import turn_length
 from ..pipeline.recipe import Recipe
 from ..plugin.conversion import RECIPE
+from ..plugin.geometry import full_data
+from ..plugin.results import ORIGIN, find
+from ..plugin.sources import file_of, spacing_of
 from .controls import Controls
-from .geometry import full_data
 from .parts import Note, button
-from .results import ORIGIN, find
-from .sources import file_of, spacing_of
 
 _FILTER = "Recipes (*.json)"
 

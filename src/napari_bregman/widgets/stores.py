@@ -17,8 +17,8 @@ from ..io.staging import Staging
 from ..pipeline.job import Job
 from ..pipeline.recipe import Recipe
 from ..plugin.conversion import from_layer
-from .geometry import full_data, placement
-from .sources import file_of
+from ..plugin.geometry import full_data, placement
+from ..plugin.sources import file_of
 
 
 @dataclass(frozen=True)

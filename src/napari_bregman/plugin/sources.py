@@ -9,7 +9,7 @@ from napari.layers import Image
 from .. import io
 from ..io.formats import TIFF
 from ..pipeline.axes import SPACE
-from ..plugin.conversion import FILE, RECIPE, File, layer_axes
+from .conversion import FILE, RECIPE, File, layer_axes
 from .geometry import data_to_world, full_data, unit_factor
 
 

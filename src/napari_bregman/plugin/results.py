@@ -10,7 +10,7 @@ from napari.layers import Image
 
 from ..pipeline.axes import Layout
 from ..pipeline.recipe import Recipe
-from ..plugin.conversion import FILE, RECIPE, display_range
+from .conversion import FILE, RECIPE, display_range
 from .geometry import full_data, placement
 from .sources import file_of
 
