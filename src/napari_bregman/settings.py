@@ -52,6 +52,15 @@ class Settings:
     def __hash__(self) -> int:
         return hash(type(self))
 
+    def _known(self, name: str) -> Any:
+        """A setting that must have been given or chosen by now."""
+        if (value := getattr(self, name)) is None:
+            raise ValueError(
+                f"{type(self).__name__} setting {name!r} is open; give it, or have it chosen by"
+                " estimate_noise or by a recipe's refit"
+            )
+        return value
+
 
 def same(first: Any, second: Any) -> bool:
     """Equality that looks into arrays, also inside tuples."""

@@ -11,7 +11,7 @@ from ..filters.averaging import Term, bilateral, jacobi_step
 from ..filters.diffusivities import NAMES, diffusivity, largest
 from ..settings import setting
 from .filter import DIDAS, GENERAL, StabilisedFilter, best_blur
-from .method import Block, known
+from .method import Block
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ class Bilateral(StabilisedFilter):
         return {"contrast": 0.75 if ndim == 1 else 0.5, "radius": 2.5 * blur**0.2, "iterations": 3}
 
     def _reach(self, strength: float) -> float:
-        return 1.5 * known(self.radius) * math.sqrt(known(self.iterations))
+        return 1.5 * self._known("radius") * math.sqrt(self._known("iterations"))
 
     def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
-        g = diffusivity(self.diffusivity, known(self.contrast) * block.strength)
-        for _ in range(known(self.iterations)):
-            u = bilateral(u, g, known(self.radius), largest(g) / 2, block.spacing, block.tick)
+        g = diffusivity(self.diffusivity, self._known("contrast") * block.strength)
+        for _ in range(self._known("iterations")):
+            u = bilateral(u, g, self._known("radius"), largest(g) / 2, block.spacing, block.tick)
         return u
 
 
@@ -95,22 +95,26 @@ class NDS(StabilisedFilter):
         return values
 
     def _reach(self, strength: float) -> float:
-        return known(self.data_radius) + known(self.smooth_radius) * math.sqrt(
-            known(self.iterations)
+        return self._known("data_radius") + self._known("smooth_radius") * math.sqrt(
+            self._known("iterations")
         )
 
     def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
-        share, contrast, strength = known(self.data_share), known(self.contrast), block.strength
+        share, contrast, strength = (
+            self._known("data_share"),
+            self._known("contrast"),
+            block.strength,
+        )
         if share in (0, 1):  # with one term there is no balance to tip
             contrast, strength = contrast * strength, 1
         data = Term(
-            share, diffusivity(known(self.data_penaliser), contrast), known(self.data_radius)
+            share, diffusivity(self._known("data_penaliser"), contrast), self._known("data_radius")
         )
-        g = diffusivity(known(self.smooth_penaliser), contrast)
-        smooth = Term((1 - share) * strength, g, known(self.smooth_radius))
+        g = diffusivity(self._known("smooth_penaliser"), contrast)
+        smooth = Term((1 - share) * strength, g, self._known("smooth_radius"))
         noisy = u
         if self.data_penaliser == "tv":  # from the data, an outlier would hold on to itself
             u = ndimage.median_filter(u, 3, mode="mirror")
-        for _ in range(known(self.iterations)):
+        for _ in range(self._known("iterations")):
             u = jacobi_step(u, noisy, data, smooth, block.spacing, block.tick)
         return u

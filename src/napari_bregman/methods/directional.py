@@ -14,7 +14,7 @@ from ..settings import setting
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.conjugate import implicit_step
 from .filter import ORIENTED, TEUBER, filled, unit_noise
-from .method import Block, Survey, keep_brightness, known
+from .method import Block, Survey, keep_brightness
 from .two_forms import PriorOrDiffusion
 from .variational import Variational
 
@@ -78,7 +78,7 @@ class TwoDirection(Directional, PriorOrDiffusion):
         return DirectionalVariation(weight * likelihood.unit, slopes)
 
     def _diffuse(self, u: np.ndarray, block: Block) -> np.ndarray:
-        step = known(self.time) * block.strength / _DIFFUSION_STEPS
+        step = self._known("time") * block.strength / _DIFFUSION_STEPS
         for _ in range(_DIFFUSION_STEPS):
             u = implicit_step(u, self._slopes(u, block.spacing, 0.5).stiffness, step, block.tick)
         return u
@@ -123,7 +123,7 @@ class Filaments(Directional):
         if u.ndim == 1:
             frames = [np.ones((1, 1, u.size))]
         else:
-            angle, elevation = np.radians([known(self.angle), known(self.elevation)])
+            angle, elevation = np.radians([self._known("angle"), self._known("elevation")])
             reference = np.array([np.tan(elevation), np.cos(angle), np.sin(angle)])[-u.ndim :]
             reference /= np.linalg.norm(reference)
             pair = orientation.families(u, reference, self.scale, self.window, spacing)
@@ -136,7 +136,7 @@ class Filaments(Directional):
 
     def _restore(self, block: Block) -> np.ndarray:
         likelihood = block.law.likelihood(block.data, self._form(block.law))
-        prior = self._prior(block, likelihood, known(self.weight) * block.strength)
+        prior = self._prior(block, likelihood, self._known("weight") * block.strength)
         layers = SumOfLayers(likelihood, len(prior.priors))
         u = split_bregman(DirectFit(layers), prior, self.tol, self.max_iter, block.tick)
         signal = layers.signal(u)

@@ -8,7 +8,7 @@ import numpy as np
 from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
 from .filter import DIDAS, SMOOTH, StabilisedFilter, best_blur
-from .method import Block, known
+from .method import Block
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Fractional(StabilisedFilter):
         }
 
     def _reach(self, strength: float) -> float:
-        terms = (known(self.weight), self.order), (self.second_weight, self.second_order)
+        terms = (self._known("weight"), self.order), (self.second_weight, self.second_order)
         return 4 + 6 * max((weight * strength) ** (0.5 / order) for weight, order in terms)
 
     def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
         q = laplacian_spectrum(u.shape, block.spacing)
-        penalty = known(self.weight) * q**self.order + self.second_weight * q**self.second_order
+        penalty = self._known("weight") * q**self.order + self.second_weight * q**self.second_order
         penalty *= block.strength
         return multiply_spectrum(
             u, np.exp(-penalty) if self.form == "diffusion" else 1 / (1 + penalty)

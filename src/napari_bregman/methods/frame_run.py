@@ -144,9 +144,8 @@ class Run:
         law = self.block.law
         for frame, data, raw in zip(estimate, self.data, self.block.data, strict=True):
             self.block.tick()
-            if isinstance(
-                law, ChiLaw
-            ):  # what clipping adds to empty space is not taken from tissue
+            if isinstance(law, ChiLaw):
+                # What clipping adds to empty space is not taken from tissue.
                 frame[...] = law.unstabilise(frame + self.local_mean(data - frame))
             else:
                 signal = law.signal(frame) if self.counts else law.unstabilise(frame)

@@ -15,7 +15,7 @@ from ..settings import setting
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.conjugate import implicit_step
 from .filter import DIDAS, SMOOTH, unit_noise
-from .method import Block, known
+from .method import Block
 from .two_forms import PriorOrDiffusion
 
 _DIFFUSION_STEPS = 6
@@ -45,7 +45,7 @@ class HigherOrder(PriorOrDiffusion):
     def _reach(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         if self.form == "prior":
             return super()._reach(spacing, strength)
-        return radii(4 + 5 * (known(self.time) * strength) ** 0.25, spacing)
+        return radii(4 + 5 * (self._known("time") * strength) ** 0.25, spacing)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 60 + 9 * ndim**2 + 30 * ndim * (self.slope_weight > 0)
@@ -68,7 +68,7 @@ class HigherOrder(PriorOrDiffusion):
         def mass(v: np.ndarray) -> np.ndarray:
             return v + self.slope_weight * slopes.transposed(slopes(v)) if self.slope_weight else v
 
-        step = known(self.time) * block.strength / _DIFFUSION_STEPS
+        step = self._known("time") * block.strength / _DIFFUSION_STEPS
         for _ in range(_DIFFUSION_STEPS):
             guide = gaussian(u, _EDGE_SCALE, block.spacing)
             stiffness = scalar_stiffness(bends, self._sparing, guide)

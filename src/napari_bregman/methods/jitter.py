@@ -13,7 +13,7 @@ from ..operators.spectral import laplacian_spectrum, multiply_spectrum
 from ..settings import setting
 from ..solvers.jitter import minimise_jitter
 from .filter import LENZEN, OUTLINES, StabilisedFilter, best_blur, unit_noise
-from .method import Block, known
+from .method import Block
 
 _WHOLE_ROW = 2**24
 
@@ -59,7 +59,7 @@ class Jitter(StabilisedFilter):
         return {"weight": area, "register_rows": register}
 
     def _reach(self, strength: float) -> float:
-        return 4 + 4 * math.sqrt(known(self.weight) * strength)
+        return 4 + 4 * math.sqrt(self._known("weight") * strength)
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         halo = super()._halo(spacing, strength)
@@ -71,7 +71,7 @@ class Jitter(StabilisedFilter):
         return 80 + 20 * ndim + 4 * 2**ndim * (ndim + 1)
 
     def _filter(self, u: np.ndarray, block: Block) -> np.ndarray:
-        weight, spacing = known(self.weight) * block.strength, block.spacing
+        weight, spacing = self._known("weight") * block.strength, block.spacing
         if self.register_rows:
             u = scans.register_rows(u, block.tick)
         if self.energy == "tikhonov" or weight < 1e-12:

@@ -10,7 +10,7 @@ from ..noise.chi import ChiLaw
 from ..operators.smoothing import radii
 from ..settings import setting
 from .filter import GENERAL
-from .method import Block, Method, Survey, brightness_reach, keep_brightness, known
+from .method import Block, Method, Survey, brightness_reach, keep_brightness
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class LMMSE(Method):
         return replace(self, radius=self.radius or (8, 3, 2)[survey()[0].data.ndim - 1])
 
     def _radii(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
-        return radii(known(self.radius), spacing)
+        return radii(self._known("radius"), spacing)
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         return tuple(np.add(self._radii(spacing), brightness_reach(spacing)).tolist())

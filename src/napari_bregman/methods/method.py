@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,8 +12,6 @@ from ..operators.smoothing import radii, tent_mean
 from ..settings import Settings
 
 RECOMMENDED = "Recommended"
-
-_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,15 +86,6 @@ class Method(Settings, ABC):
     @abstractmethod
     def _restore(self, block: Block) -> np.ndarray:
         """The clean signal, in natural units."""
-
-
-def known(value: _Value | None) -> _Value:
-    """A setting that `Method._resolve` has filled, unless a recipe was edited since."""
-    if value is None:
-        raise ValueError(
-            "the recipe leaves a resolved setting open, such as a weight; give it, or use refit"
-        )
-    return value
 
 
 def brightness_reach(spacing: tuple[float, ...]) -> tuple[int, ...]:

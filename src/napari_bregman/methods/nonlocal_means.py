@@ -12,7 +12,7 @@ from ..operators.smoothing import radii
 from ..operators.tensors import gaussian_taps
 from ..settings import setting
 from .filter import GENERAL, TEUBER, Filter, best_blur, noise_excess
-from .method import Block, known
+from .method import Block
 
 _MOST_PHOTONS = 1e5  # above this float32 loses Poisson's similarity, which is then the normal one
 
@@ -44,17 +44,16 @@ class NonlocalMeans(Filter):
 
     def _defaults(self, blocks: list[Block]) -> dict[str, Any]:
         blur, ndim = best_blur(blocks), blocks[0].data.ndim
+        in_a_plane = 0.3 * min(max(blur, 0.1), 1) ** -0.4 * max(blur, 1) ** 0.15
         return {
-            "smoothing": (0.6, 0.3 * min(max(blur, 0.1), 1) ** -0.4 * max(blur, 1) ** 0.15, 0.6)[
-                ndim - 1
-            ],
+            "smoothing": in_a_plane if ndim == 2 else 0.6,
             "patch_radius": (3, 2, 1)[ndim - 1],
             "search_radius": (20, 7, 2 + (blur > 1))[ndim - 1],
             "refinement": (0.22, 0.33, 0.45)[ndim - 1] * max(blur, 0.1) ** -0.45,
         }
 
     def _reach(self, strength: float) -> float:
-        return (known(self.search_radius) + known(self.patch_radius)) * (
+        return (self._known("search_radius") + self._known("patch_radius")) * (
             1.5 if self.refinement else 1
         )
 
@@ -75,14 +74,14 @@ class NonlocalMeans(Filter):
         self, values: np.ndarray, similarity: nlm.NormalSimilarity, guide: Any, block: Block
     ) -> np.ndarray:
         """The weighted means of `values`, whose `guide` suits the similarity."""
-        spacing, radius = block.spacing, known(self.patch_radius)
+        spacing, radius = block.spacing, self._known("patch_radius")
         amount = max(block.strength * noise_excess(block) ** 2, 1e-6)
-        reach = radii(known(self.search_radius), spacing)
+        reach = radii(self._known("search_radius"), spacing)
         means = nlm.NonlocalFilter(values, similarity, reach, block.tick)
         result = means.first_pass(
             guide(values),
             _patch(radius, spacing),
-            max(known(self.smoothing), 1e-6) * amount,
+            max(self._known("smoothing"), 1e-6) * amount,
             self.cutoff if self.rescale else None,
         )
         if self.refinement:

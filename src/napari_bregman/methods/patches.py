@@ -15,7 +15,7 @@ from ..priors.plug_in import PlugIn
 from ..settings import setting
 from ..solvers.bregman import DirectFit, split_bregman
 from .deblurring import Deblurring, deblur
-from .method import RECOMMENDED, Block, known
+from .method import RECOMMENDED, Block
 from .series import Joint
 
 
@@ -55,7 +55,7 @@ class PatchMethod(Deblurring):
         if block.psf is not None:
             return deblur(
                 block,
-                known(self.pilot_iterations),
+                self._known("pilot_iterations"),
                 groups=isinstance(self, Groups) and not self.fast,
             )
         law, passes, denoiser = block.law, self._passes(block), cascade(block)

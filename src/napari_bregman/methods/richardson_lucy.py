@@ -11,7 +11,7 @@ from ..settings import setting
 from ..solvers.expectation import em_tv, richardson_lucy
 from ..solvers.observation import Observation
 from .deblurring import MOST_ITERATIONS, observe, surveyed_iterations
-from .method import Block, Method, Survey, brightness_reach, known
+from .method import Block, Method, Survey, brightness_reach
 from .tv import TV
 
 DECONVOLUTION = "Deconvolution"
@@ -47,7 +47,7 @@ class RichardsonLucy(Method):
         return 80
 
     def _restore(self, block: Block) -> np.ndarray:
-        count = min(round(known(self.iterations) / max(block.strength, 0.1)), MOST_ITERATIONS)
+        count = min(round(self._known("iterations") / max(block.strength, 0.1)), MOST_ITERATIONS)
         return richardson_lucy(observe(block), max(count, 1), block.tick)
 
 

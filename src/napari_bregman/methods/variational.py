@@ -15,7 +15,7 @@ from ..solvers.blurred import BlurredFit
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.observation import Observation
 from .deblurring import observe, surveyed_iterations
-from .method import Block, Method, Survey, brightness_reach, keep_brightness, known
+from .method import Block, Method, Survey, brightness_reach, keep_brightness
 from .patches import cascade
 
 _FORMS = ("exact", "stabilised", "log", "i-divergence", "aubert-aujol")
@@ -106,7 +106,7 @@ class Variational(Method):
         return tuple(r + b // 2 for r, b in zip(reach, brightness_reach(spacing), strict=True))
 
     def _restore(self, block: Block) -> np.ndarray:
-        weight = known(self.weight) * block.strength
+        weight = self._known("weight") * block.strength
         if block.psf is not None:
             return self._deblurred(block, weight)
         likelihood = block.law.likelihood(block.data, self._form(block.law))

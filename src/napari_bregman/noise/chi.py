@@ -86,7 +86,7 @@ class Chi(NoiseModel):
         return f"MRI magnitude noise, σ = {sigma}, {coils}" + ", floor kept" * self.keep_floor
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        sigma, coils = self._known("sigma", "coils")
+        sigma, coils = self._known("sigma"), self._known("coils")
         if self.keep_floor:
             law = self._law(clean)
             clean = law.signal(law.to_natural(clean)) * law.scale
@@ -117,8 +117,10 @@ class Chi(NoiseModel):
         return law.variance(law.to_natural(clean)) * np.square(law.scale, dtype=float)
 
     def _law(self, data: np.ndarray) -> Law:
-        sigma, coils = self._known("sigma", "coils")
-        if np.ndim(sigma) and not sigma.all():  # a scanner's map is zero where it has masked
+        sigma, coils = self._known("sigma"), self._known("coils")
+        if (
+            isinstance(sigma, np.ndarray) and not sigma.all()
+        ):  # a scanner's map is zero where it has masked
             sigma = np.where(sigma > 0, sigma, sigma.max() or np.abs(data).max() * 1e-6 or 1.0)
         return ChiLaw(
             scale=sigma, coils=coils, correlation=self.correlation, keep_floor=self.keep_floor
@@ -178,12 +180,12 @@ class Chi(NoiseModel):
         ]
 
     def _misfit(self, survey: Survey) -> float:
-        sigma, coils = self._known("sigma", "coils")
+        sigma, coils = self._known("sigma"), self._known("coils")
         darkest, tissue = magnitude.Darkest.of(survey), survey
         if darkest.is_empty(survey):
             tissue = magnitude.in_tissue(survey, darkest.sigma(coils), coils)
         empty, bright, price = survey.curve, tissue.curve, 6.0
-        if np.ndim(sigma):
+        if isinstance(sigma, np.ndarray):
             empty, bright = (sigma_map.curve_in_sigmas(each, sigma) for each in (survey, tissue))
             sigma, price = 1.0, 20.0
         dark = 1.25 * magnitude.floor_of(coils) * sigma

@@ -29,7 +29,7 @@ class Gaussian(Detector):
         return f"Gaussian noise, σ = {np.median(self.sigma):.4g}"
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        [sigma] = self._known("sigma")
+        sigma = self._known("sigma")
         return self._clipped(clean + sigma * self._normal(np.shape(clean), rng))
 
     @property
@@ -43,11 +43,11 @@ class Gaussian(Detector):
         return self if self._stated else replace(self, sigma=0.0)
 
     def _variance_at(self, mean: np.ndarray | float) -> float:
-        [sigma] = self._known("sigma")
+        sigma = self._known("sigma")
         return float(np.median(sigma)) ** 2
 
     def _unclipped_law(self, data: np.ndarray) -> Law:
-        [sigma] = self._known("sigma")
+        sigma = self._known("sigma")
         return GaussianLaw(
             zero=float(data.mean(dtype=float)), scale=sigma, correlation=self.correlation
         )

@@ -120,27 +120,27 @@ class NoiseModel(Settings, ABC):
         """A piece of a frame of this shape, without what the model already knows of its pixels."""
         return patch
 
+    @property
+    def _maps(self) -> dict[str, np.ndarray]:
+        """The fields that have a value for each voxel."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
     def _cropped(self, region: tuple[slice, ...], shape: tuple[int, ...]) -> Self:
         """The model for a region of the spatial axes, whose full size is `shape`."""
         self._check_maps(shape)
         maps: dict[str, Any] = {
-            item.name: np.broadcast_to(value, shape)[region].squeeze()
-            for item in fields(self)
-            if isinstance(value := getattr(self, item.name), np.ndarray)
+            name: np.broadcast_to(values, shape)[region].squeeze()
+            for name, values in self._maps.items()
         }
         return replace(self, **maps) if maps else self
 
     def _check_maps(self, shape: tuple[int, ...]) -> None:
-        for item in fields(self):
-            sides = (
-                np.shape(value) if isinstance(value := getattr(self, item.name), np.ndarray) else ()
-            )
-            fit = all(
-                side in (1, size) for side, size in zip(sides[::-1], shape[::-1], strict=False)
-            )
-            if len(sides) > len(shape) or not fit:
+        for name, values in self._maps.items():
+            sides = zip(values.shape[::-1], shape[::-1], strict=False)
+            if values.ndim > len(shape) or any(side not in (1, size) for side, size in sides):
                 raise ValueError(
-                    f"the {item.name} map has shape {sides}, but the image's spatial axes have "
+                    f"the {name} map has shape {values.shape}, but the image's spatial axes have "
                     f"{tuple(shape)}; give a map of that shape, or one number"
                 )
 
@@ -152,11 +152,3 @@ class NoiseModel(Settings, ABC):
         if not np.any(self.correlation):
             return rng.gamma(order, size=shape)
         return special.gammaincinv(order, special.ndtr(self._normal(shape, rng)))
-
-    def _known(self, *names: str) -> list:
-        values = [getattr(self, name) for name in names]
-        if any(value is None for value in values):
-            raise ValueError(
-                f"{self} is incomplete: give {', '.join(names)}, or use estimate_noise"
-            )
-        return values

@@ -82,7 +82,7 @@ class Poisson(Detector):
         )
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        gain, offset, read_noise = self._known("gain", "offset", "read_noise")
+        gain, offset, read_noise = map(self._known, self._parameters)
         light = expected = clean - self._typical[0]
         if gain:
             light = gain * rng.poisson(np.maximum(expected, 0) / gain)
@@ -93,7 +93,7 @@ class Poisson(Detector):
     @cached_property
     def _typical(self) -> tuple[float, float]:
         """The whole chip's offset, and its variance in darkness."""
-        offset, read_noise = self._known("offset", "read_noise")
+        offset, read_noise = self._known("offset"), self._known("read_noise")
         return float(np.mean(offset)), float(np.median(read_noise)) ** 2
 
     def _cropped(self, region: tuple[slice, ...], shape: tuple[int, ...]) -> Self:
@@ -107,7 +107,7 @@ class Poisson(Detector):
         return self.gain == 0 and self.read_noise is not None and not np.any(self.read_noise)
 
     def _unclipped_law(self, data: np.ndarray) -> Law:
-        gain, _, _ = self._known("gain", "offset", "read_noise")
+        gain = self._known("gain")
         offset, dark = self._typical
         if gain**2 * _MOST_PHOTONS <= dark:
             return Gaussian(sigma=math.sqrt(dark), correlation=self.correlation)._law(data)
@@ -116,17 +116,17 @@ class Poisson(Detector):
         )
 
     def _variance_at(self, mean: np.ndarray | float) -> np.ndarray | float:
-        [gain], (offset, dark) = self._known("gain"), self._typical
+        gain, (offset, dark) = self._known("gain"), self._typical
         return gain * (mean - offset) + dark
 
     def _missing(self, data: np.ndarray) -> np.ndarray:
-        [gain], (offset, dark) = self._known("gain"), self._typical
+        gain, (offset, dark) = self._known("gain"), self._typical
         padded = offset > 6 * math.sqrt(dark) + gain and (self.clip is None or self.clip[0] != 0)
         return zero_regions(data) if padded else super()._missing(data)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         """Take out the chip's pattern, and let each pixel count as little as its noise deserves."""
-        gain, offset, read_noise = self._known("gain", "offset", "read_noise")
+        gain, offset, read_noise = map(self._known, self._parameters)
         typical, dark = self._typical
         if np.ndim(offset):
             data = data - offset + typical

@@ -125,7 +125,7 @@ class Gamma(_Speckle):
         return "Intensity speckle" + ("" if self.looks is None else f", {self.looks:.3g} looks")
 
     def _speckle(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
-        [looks] = self._known("looks")
+        looks = self._known("looks")
         return self._gamma(looks, shape, rng) / looks
 
     @property
@@ -133,7 +133,7 @@ class Gamma(_Speckle):
         return self.looks == MOST_LOOKS
 
     def _linear_law(self, data: np.ndarray) -> "SpeckleLaw":
-        [looks] = self._known("looks")
+        looks = self._known("looks")
         return SpeckleLaw(scale=_level(data), looks=looks)
 
     def _fitted(self, survey: Survey, compressed: bool) -> Self:

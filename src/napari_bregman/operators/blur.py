@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from .smoothing import separable
+from .spectral import multiply_spectrum
 
 _MOST_TAPS = 120  # beyond this many in all, transforms are faster than filters along the axes
 
@@ -50,7 +51,7 @@ class Blur(ABC):
         self, response: np.ndarray, blurred: np.ndarray, direct: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """x and Kx, where x is ``Kᵀ blurred + direct`` with its DCT multiplied by `response`."""
-        image = filtered(self.adjoint(blurred) + direct, response)
+        image = multiply_spectrum(self.adjoint(blurred) + direct, response)
         return image, self(image)
 
     def _response(self, waves: tuple[np.ufunc, ...]) -> np.ndarray:
@@ -77,13 +78,6 @@ def blur_for(kernel: np.ndarray, shape: tuple[int, ...]) -> Blur:
     return EvenBlur(kernel, shape)
 
 
-def filtered(image: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """`image` with its DCT multiplied by `response`."""
-    coefficients = fft.dctn(image)
-    coefficients *= response
-    return fft.idctn(coefficients, overwrite_x=True)
-
-
 class SeparableBlur(Blur):
     """An even kernel that is a product of one filter per axis, as a Gaussian is."""
 
@@ -99,7 +93,7 @@ class EvenBlur(Blur):
     """A kernel that is even along every axis, which the DCT turns into a product."""
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
-        return filtered(image, self.spectrum)
+        return multiply_spectrum(image, self.spectrum)
 
     def solve(
         self, response: np.ndarray, blurred: np.ndarray, direct: np.ndarray

@@ -65,14 +65,17 @@ class Frames:
     def __len__(self) -> int:
         return math.prod(self._counting.values())
 
-    def read(self, frame: int, region: Region | None = None) -> np.ndarray:
+    def index(self, frame: int, region: Region | None = None) -> tuple[int | slice, ...]:
+        """Where this part of a frame lies in the array."""
         counting = self._counting
         place = np.unravel_index(frame, tuple(counting.values())) if counting else ()
         index: dict[int, Any] = self.fixed | dict(zip(counting, map(int, place), strict=True))
         index |= dict(zip(self.space, region or (slice(None),) * len(self.space), strict=True))
         index |= self.stacked
-        data = read(self.array, tuple(index[axis] for axis in sorted(index)))
-        kept = [*self.stacked, *self.space]
+        return tuple(index[axis] for axis in sorted(index))
+
+    def read(self, frame: int, region: Region | None = None) -> np.ndarray:
+        data, kept = read(self.array, self.index(frame, region)), [*self.stacked, *self.space]
         return data.transpose([sorted(kept).index(axis) for axis in kept])
 
     def patches(self, budget: int, size: int) -> list[Patch]:

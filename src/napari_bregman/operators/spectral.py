@@ -14,4 +14,7 @@ def laplacian_spectrum(shape: tuple[int, ...], spacing: tuple[float, ...]) -> np
 
 
 def multiply_spectrum(u: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    return fft.idctn(fft.dctn(u) * gains.astype(np.float32, copy=False), overwrite_x=True)
+    """`u` with its DCT multiplied by `gains`."""
+    coefficients = fft.dctn(u)
+    coefficients *= gains.astype(np.float32, copy=False)
+    return fft.idctn(coefficients, overwrite_x=True)

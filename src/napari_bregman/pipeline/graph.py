@@ -8,7 +8,7 @@ import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -16,13 +16,11 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import DataNode, Task, TaskRef
 
 from ..operators.frames import Region
-
-if TYPE_CHECKING:
-    from .job import Work
+from .work import Work
 
 
 def lazy_result(
-    work: "Work",
+    work: Work,
     image: Any,
     mask: Any,
     chunks: tuple[tuple[int, ...], ...],
@@ -76,7 +74,7 @@ class _Source:
         ]
 
 
-def _restore(tile: Region, corners: list, work: "Work", count: int, *pieces: Any) -> np.ndarray:
+def _restore(tile: Region, corners: list, work: Work, count: int, *pieces: Any) -> np.ndarray:
     data = _assemble(work.window(tile), corners[:count], pieces[:count])
     mask = _assemble(tile, corners[count:], pieces[count:]) if pieces[count:] else None
     return work.from_window(data, mask, tile)

@@ -170,17 +170,11 @@ def _channel(residual: Residual, place: dict[int, int]) -> Evidence:
 
 
 def _regions(residual: Residual, place: dict[int, int], budget: int, size: int) -> list[Region]:
-    shape, space = residual.job.shape, residual.layout.space
-    index = np.broadcast_to(0, shape)
-    counted = [axis for axis in range(len(shape)) if axis not in (*space, *place)]
-    regions = []
-    for frame, area in Frames(index, space, place).places(budget, size):
-        position = np.unravel_index(frame, [shape[axis] for axis in counted]) if counted else ()
-        fixed = place | dict(zip(counted, map(int, position), strict=True))
-        parts = {axis: slice(i, i + 1) for axis, i in fixed.items()}
-        parts |= dict(zip(space, area, strict=True))
-        regions.append(tuple(parts[axis] for axis in range(len(shape))))
-    return regions
+    frames = Frames(np.broadcast_to(0, residual.job.shape), residual.layout.space, place)
+    return [
+        tuple(at if isinstance(at, slice) else slice(at, at + 1) for at in frames.index(*piece))
+        for piece in frames.places(budget, size)
+    ]
 
 
 def _patches(residual: Residual, region: Region, rng: np.random.Generator, most: int) -> np.ndarray:

@@ -49,7 +49,7 @@ def resolve_channels(
     )
 
 
-def survey_blocks(channel: Channel, frames: Frames, layout: Layout) -> list[Block]:
+def _survey_blocks(channel: Channel, frames: Frames, layout: Layout) -> list[Block]:
     """A few small blocks of single frames, from all over a channel."""
     patches = _with_coils(frames, layout).patches(_SURVEY_VOXELS, _SURVEY_BLOCK)
     made = [make_block(patch.data, patch.region, channel, layout) for patch in patches]
@@ -83,7 +83,7 @@ def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> C
         channel = replace(channel, noise=_trace_of_noise(frames, layout))
     if channel.noise._silent:
         return channel
-    method = channel.method._resolve(cache(partial(survey_blocks, channel, frames, layout)))
+    method = channel.method._resolve(cache(partial(_survey_blocks, channel, frames, layout)))
     if isinstance(method, Joint):
         method = method._resolve_series(partial(_survey_runs, channel, frames, layout))
     return replace(channel, method=method)

@@ -12,7 +12,8 @@ from ..noise import Chi, NoiseModel
 from ..operators.frames import Region, read
 from .axes import Layout
 from .blocks import noise_in_plane
-from .job import Job, within
+from .job import Job
+from .work import within
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from ..jit import kernel
 from ..noise.likelihoods import Likelihood
 from ..operators.smoothing import tent_mean
+from ..operators.spectral import laplacian_spectrum
 from .bregman import Prior
 from .observation import ERROR_PER_CHANGE, TINY, Observation
 
@@ -15,16 +16,7 @@ from .observation import ERROR_PER_CHANGE, TINY, Observation
 _DATA_PENALTY = 0.3  # times the likelihood's curvature
 _PRIOR_PENALTY = 0.12  # times the weight, over the mean step between voxels
 _FLOOR_PENALTY = 0.3  # times the prior's, and more where the floor bears a load
-_RETUNE_AT = (
-    5,
-    10,
-    20,
-    40,
-    80,
-    160,
-    320,
-    640,
-)  # and then never again, so that convergence is assured
+_RETUNE_AT = tuple(5 * 2**n for n in range(8))  # and never again, so that convergence is assured
 
 
 class BlurredFit:
@@ -51,12 +43,12 @@ class BlurredFit:
     ) -> None:
         self.start = seen.start()
         self._seen, self._likelihood, self._weight = seen, likelihood, weight
-        self._stiffness = (
-            np.float32(np.max(prior.bound)) if spacing is None else _laplacian(self.start, spacing)
-        )
-        self._floor = np.array(np.broadcast_to(seen.floor, self.start.shape), order="C")
+        shape = self.start.shape
+        stiffness = np.max(prior.bound) if spacing is None else laplacian_spectrum(shape, spacing)
+        self._stiffness = np.asarray(stiffness, np.float32)
+        self._floor = np.array(np.broadcast_to(seen.floor, shape), order="C")
         self._blurred, self._split = seen.blur(self.start), likelihood.start.copy()
-        self._data_dual, self._floor_dual = np.zeros((2, *self.start.shape), np.float32)
+        self._data_dual, self._floor_dual = np.zeros((2, *shape), np.float32)
         # A magnitude's likelihood bends the wrong way near zero, and a soft penalty would swing.
         bends = not seen.multiplicative and np.all(np.isfinite(seen.law.floor))
         self._data_penalty = np.float32((1 if bends else _DATA_PENALTY) * likelihood.curvature)
@@ -149,15 +141,6 @@ class WeightedFit:
 def _mean_step(u: np.ndarray) -> float:
     steps = [np.abs(np.diff(u, axis=axis)).mean() for axis in range(u.ndim) if u.shape[axis] > 1]
     return float(np.mean(steps or 0))
-
-
-def _laplacian(like: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
-    """DᵀD in the DCT's basis, for forward differences."""
-    total = np.zeros_like(like)
-    for axis, (size, step) in enumerate(zip(like.shape, spacing, strict=True)):
-        along = np.moveaxis(total, axis, -1)
-        along += (2 / step * np.sin(np.pi * np.arange(size) / (2 * size))) ** 2
-    return total
 
 
 @kernel
