@@ -68,6 +68,8 @@ def test_arrays_are_embedded_or_stored_beside(side, files, tmp_path, rng):
         (lambda d: d.update(channels=3), "malformed"),
         (lambda d: d.update(strength="1,5"), "strength must be a number"),
         (lambda d: d.update(axes=None), "axes"),
+        (lambda d: d.update(method="tv"), "'tv' must be an object"),
+        (lambda d: d.update(psf="bead.tif"), "'bead.tif' must be an object"),
         (lambda d: d["method"].update(name="future"), "newer version"),
         (lambda d: d["method"].update(wieght=1), "no setting 'wieght'"),
         (lambda d: d["channels"][0]["noise"].update(sigma=-1), "at least 0"),

@@ -111,10 +111,13 @@ def _fields(document: dict[str, Any]) -> dict[str, Any]:
 def _asked(value: Any, kinds: Mapping[str, type]) -> Any:
     if isinstance(value, list):
         return tuple(_asked(each, kinds) for each in value)
-    return _settings(value, kinds) if isinstance(value, dict) else value
+    named = isinstance(value, dict) or (isinstance(value, str) and kinds is PSFS)
+    return _settings(value, kinds) if named else value
 
 
-def _settings(entry: dict[str, Any], kinds: Mapping[str, type]) -> Any:
+def _settings(entry: Any, kinds: Mapping[str, type]) -> Any:
+    if not isinstance(entry, dict):
+        raise TypeError(f'{entry!r} must be an object such as {{"name": "{next(iter(kinds))}"}}')
     values = dict(entry)
     name = values.pop("name")
     if name not in kinds:
