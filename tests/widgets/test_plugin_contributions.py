@@ -6,6 +6,8 @@ import tifffile
 from napari_bregman import Recipe, io, plan
 from napari_bregman.plugin.conversion import layer_axes
 from napari_bregman.plugin.demo import add_pair
+from napari_bregman.plugin.files import write_layer
+from napari_bregman.plugin.sources import axes_of, origin_of
 from napari_bregman.samples import SAMPLES
 
 PLUGIN = "napari-bregman"
@@ -73,6 +75,67 @@ def test_a_layer_survives_saving_and_opening(suffix, viewer, photons, tmp_path):
     assert back.axis_labels == tuple("TZYX")
     steps = zip(back.scale, back.units, units, strict=True)
     assert [(size * unit).m_as(to) for size, unit, to in steps] == pytest.approx(options["scale"])
+
+
+def saved(layer, path):
+    return io.read(write_layer(str(path), *layer.as_layer_data_tuple()[:2])[0])
+
+
+def test_a_name_without_a_suffix_gets_one_and_replaces_nothing(viewer, photons, tmp_path):
+    layer = viewer.add_image(photons(16, 16))
+    assert saved(layer, tmp_path / "1.5 mM").path.name == "1.5 mM.ome.tif"
+    with pytest.raises(FileExistsError):
+        saved(layer, tmp_path / "1.5 mM")
+
+
+def test_the_saved_voxel_size_includes_the_affine(viewer, photons, tmp_path):
+    options = {
+        "scale": (2, 1),
+        "rotate": 90,
+        "affine": np.diag([0.1, 0.3, 1]),
+        "units": ("um",) * 2,
+    }
+    layer = viewer.add_image(photons(16, 16), **options)
+    assert saved(layer, tmp_path / "a.ome.tif").spacing == pytest.approx((0.6, 0.1))
+
+
+def test_edits_to_a_files_geometry_are_saved(viewer, photons, tmp_path):
+    io.write(tmp_path / "a.ome.tif", io.Image(photons(16, 16), "YX", {"Y": 2, "X": 2}, "µm"))
+    [layer] = viewer.open(tmp_path / "a.ome.tif", plugin=PLUGIN)
+    layer.translate = (3, 4)
+    assert saved(layer, tmp_path / "moved.zarr").origin == {"Y": 3, "X": 4}
+    layer.units = ("nm", "nm")
+    assert saved(layer, tmp_path / "small.zarr").spacing_in_microns == pytest.approx((2e-3, 2e-3))
+
+
+def test_a_depth_step_does_not_become_an_interval(viewer, open_widget, run, photons, tmp_path):
+    viewer.add_image(photons(6, 24, 24), scale=(0.5, 0.2, 0.2), units=("um",) * 3)
+    widget = open_widget()
+    widget.axes.value = "TYX"
+    image = saved(run(widget)[0], tmp_path / "a.ome.tif")
+    assert (image.axes, image.interval) == ("TYX", None)
+
+
+def test_a_projection_of_a_result_is_no_result(viewer, open_widget, run, photons, tmp_path):
+    viewer.add_image(photons(5, 6, 24, 24), axis_labels=tuple("TZYX"))
+    [result] = run(open_widget())
+    flat = viewer.add_image(result.data.max(1), axis_labels=tuple("TYX"), metadata=result.metadata)
+    assert (axes_of(flat), origin_of(flat)) == ("TYX", None)
+    assert not io.recipe_path(saved(flat, tmp_path / "a.tif").path).exists()
+
+
+def test_a_complex_file_opens_as_magnitude_and_phase(viewer, open_widget, run, rng, tmp_path):
+    data = (100j + rng.normal(0, 10, (6, 24, 28, 2)) @ [1, 1j]).astype(np.complex64)
+    affine = np.diag([-2, 1, 3, 1.0])
+    nibabel.save(nibabel.Nifti1Image(data.T, affine), tmp_path / "head.nii")
+    phase, magnitude = viewer.open(tmp_path / "head.nii", plugin=PLUGIN)
+    np.testing.assert_allclose(magnitude.data * np.exp(1j * phase.data), data, atol=1e-3)
+    widget = open_widget()
+    widget.phase.value = phase
+    for layer, level in zip(run(widget), (np.pi / 2, 100), strict=True):
+        image = saved(layer, tmp_path / layer.name)
+        np.testing.assert_allclose(image.affine, affine)
+        assert float(image.data.mean()) == pytest.approx(level, rel=0.01)
 
 
 def test_every_real_format_opens(viewer, data_dir):

@@ -150,6 +150,12 @@ def test_the_inspector_judges_a_model_and_a_result(viewer, open_widget, run, pho
     assert "is gone" in inspector.status.value
 
 
+def test_the_inspector_shows_warnings(viewer, open_widget, run, photons):
+    viewer.add_image(np.minimum(photons(96, 96), 230))
+    run(inspector := open_widget(InspectorWidget))
+    assert "saturated at 230" in inspector.found.value
+
+
 def test_directions_run_along_stripes_in_the_slice_in_view(viewer, open_widget, run):
     y, x = np.indices((64, 64))
     layer = viewer.add_image(np.stack([np.sin(x / 2), np.sin(y / 2)]), scale=(3, 2, 2))

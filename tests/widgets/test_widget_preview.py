@@ -63,13 +63,50 @@ def test_it_says_why_it_shows_nothing(previewing, viewer, settle):
     assert "out of view" in previewing.status.value
 
 
-def test_holding_the_button_shows_the_original(previewing, viewer, run):
-    for step in (lambda: viewer.layers["preview"], lambda: run(previewing)[0]):
-        layer = step()
-        previewing.compare.native.pressed.emit()
-        assert not layer.visible
-        previewing.compare.native.released.emit()
-        assert layer.visible
+def test_it_covers_earlier_results_and_gives_way_to_the_original(previewing, viewer, settle, run):
+    run(previewing)
+    viewer.add_shapes(name="shapes")
+    previewing.preview.value = True
+    settle(previewing)
+    viewer.add_image(np.zeros((6, 48, 48)), name="later")
+    previewing.strength.value = 2
+    settle(previewing)
+    preview = viewer.layers[-1]
+    assert preview.name == "preview"
+    smooth = preview.data
+    previewing.compare.native.pressed.emit()
+    plane = int(preview.translate[0])
+    np.testing.assert_array_equal(preview.data[0], viewer.layers["stack"].data[plane])
+    previewing.compare.native.released.emit()
+    assert preview.data is smooth
+
+
+@pytest.mark.parametrize("blending", ["translucent", "additive"])
+def test_holding_the_button_shows_the_source_of_all_results(
+    blending, viewer, open_widget, run, photons
+):
+    viewer.add_image(photons(32, 32), blending=blending)
+    widget = open_widget()
+    run(widget)
+    run(widget)
+    after = [blending != "additive"] * 2 + [True]
+    assert [layer.visible for layer in viewer.layers] == after
+    widget.compare.native.pressed.emit()
+    assert [layer.visible for layer in viewer.layers] == [True, False, False]
+    widget.compare.native.released.emit()
+    assert [layer.visible for layer in viewer.layers] == after
+
+
+def test_it_follows_a_moved_region(viewer, open_widget, settle, photons):
+    source = viewer.add_image(photons(48, 48))
+    widget = open_widget()
+    widget.region.value = region = viewer.add_shapes([[[2, 2], [20, 20]]])
+    widget.preview.value = True
+    settle(widget)
+    region.translate = (25, 25)
+    settle(widget)
+    changed = viewer.layers["preview"].data != source.data
+    assert (changed[:25].mean(), changed[28:44, 28:44].mean()) == (0, 1)
 
 
 @pytest.mark.parametrize("how", ["untick", "close", "delete source", "delete preview", "clear"])

@@ -1,4 +1,5 @@
 import threading
+import warnings
 from dataclasses import dataclass
 
 import dask.array as da
@@ -9,7 +10,8 @@ import zarr
 from napari_bregman import Chi, Poisson, Recipe, denoise, io, methods
 from napari_bregman.methods.catalogue import CATALOGUE
 from napari_bregman.plugin.geometry import full_data
-from napari_bregman.widgets import running
+from napari_bregman.widgets import stores
+from napari_bregman.widgets.cautions import gathered
 from napari_bregman.widgets.denoise import ChiWidget, DenoiseWidget, PoissonWidget, SpeckleWidget
 
 SHEARED = [[1.1, 0.3, 5.0], [-0.2, 0.9, -7.0], [0.0, 0.0, 1.0]]
@@ -168,7 +170,7 @@ def test_a_result_too_large_goes_to_a_store(
     data = np.moveaxis(photons(3, 40, 48), 0, -1) if rgb else photons(6, 40, 48)
     scale = (0.5, 0.5) if rgb else (2, 0.5, 0.5)
     viewer.add_image(da.from_array(data, 16), rgb=rgb, scale=scale, units=("um",) * len(scale))
-    monkeypatch.setattr(running, "too_large", lambda *arrays: True)
+    monkeypatch.setattr(stores, "too_large", lambda *arrays: True)
     widget = open_widget()
     assert run(widget) == []
     assert "Zarr store" in widget.status.value
@@ -300,3 +302,51 @@ def test_kernels_compile_in_the_background_once(open_widget, settle):
     assert "Compiling" in widget.compiling.value
     settle(widget)
     assert widget.compiling.value == open_widget().compiling.value == ""
+
+
+def test_warnings_are_shown_for_every_layer_that_earns_them(
+    viewer, open_widget, settle, run, photons
+):
+    data = np.minimum(photons(96, 96), 230)
+    layers = [viewer.add_image(data.copy(), name=name) for name in ("one", "two")]
+    widget = open_widget(PoissonWidget)
+    settle(widget)
+    assert "saturated at 230" in widget.found.value
+    viewer.layers.selection = layers
+    run(widget)
+    lines = widget.status.value.splitlines()[1:]
+    assert [(line[:4], "saturated" in line) for line in lines] == [("one:", True), ("two:", True)]
+    widget.image.value = viewer.add_image(photons(96, 96))
+    run(widget)
+    assert "saturated" not in widget.found.value + widget.status.value
+
+
+def test_other_warnings_go_where_they_did(recwarn):
+    with gathered() as cautions:
+        warnings.warn("someone else's", stacklevel=1)
+    assert (cautions, str(recwarn.pop().message)) == ([], "someone else's")
+
+
+def test_values_changed_in_place_are_measured_again(viewer, open_widget, run, photons):
+    source = viewer.add_image(photons(96, 96))
+    widget = open_widget(PoissonWidget)
+    [before] = run(widget)
+    source.data[:] *= 10
+    [after] = run(widget)
+    np.testing.assert_allclose(after.data, 10 * before.data, rtol=1e-2)
+
+
+def test_a_closed_widget_rests_until_it_is_shown_again(viewer, open_widget, settle, photons):
+    widget = open_widget()
+    widget.close()
+    layer = viewer.add_image(photons(96, 96))
+    assert widget.image.value is None
+    widget.show()
+    settle(widget)
+    assert widget.image.value is layer
+    assert "Photon noise" in widget.found.value
+
+
+def test_an_image_that_opened_as_labels_is_explained(viewer, open_widget, photons):
+    viewer.add_labels(photons(32, 32))
+    assert "Convert to Image" in open_widget().found.value

@@ -73,7 +73,7 @@ def test_a_loaded_recipe_is_replayed_until_told_otherwise(
     first = open_widget()
     first.strength.value = 2
     first.method_settings.tol.value = "0.00123456789"
-    choose_file(tmp_path / "recipe.json")
+    choose_file(tmp_path / "recipe")
     first.save_recipe.native.click()
     settle(first)
     recipe = Recipe.load(tmp_path / "recipe.json")
@@ -81,6 +81,7 @@ def test_a_loaded_recipe_is_replayed_until_told_otherwise(
 
     tifffile.imwrite(tmp_path / "other.tif", 3 * photons(64, 64))
     [other] = viewer.open(tmp_path / "other.tif")
+    choose_file(tmp_path / "recipe.json")
     widget = open_widget(method="auto")
     widget.load_recipe.native.click()
     assert (widget.method.value, widget.strength.value) == ("tv", 2)
@@ -110,3 +111,11 @@ def test_the_sentence_names_version_noise_and_papers(viewer, open_widget, run, c
     sentence = clipboard(widget, widget.copy_sentence)
     for part in (f"napari-bregman {__version__}", "3 units per photon", methods.TV.citation):
         assert part in sentence
+
+
+def test_a_store_keeps_the_voxel_size_that_napari_dropped(stack_file, viewer, open_widget, run):
+    viewer.open(stack_file, plugin="napari")
+    widget = open_widget()
+    widget.store.value = stack_file.with_name("clean.zarr")
+    run(widget)
+    assert io.read(stack_file.with_name("clean.zarr")).spacing == pytest.approx((0.5, 0.2, 0.2))

@@ -1,35 +1,31 @@
 """Between an image with its geometry and napari's layers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
+from napari.utils.transforms import Affine
 
 from .. import io
-from ..io.image import MICRONS, SPACE, UNIT_NAMES, unit_symbol
+from ..io.image import MICRONS, SECONDS, SPACE, UNIT_NAMES, unit_symbol
 from ..pipeline.axes import resolve_axes
-
-# Keys of a layer's metadata.
-RECIPE = "bregman"
-FILE = "bregman_file"
+from .records import FILE, File, recipe_in
 
 _COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _WORDS = {"TIME": "T", "CHANNEL": "C", "COIL": "K"}
 _GLANCE_VOXELS = 2**20
 
 
-@dataclass(frozen=True)
-class File:
-    """The file that a layer came from, and the shape of the layer that it gave."""
-
-    image: io.Image
-    shape: tuple[int, ...]
-
-
 def to_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str]]:
-    """A layer for each channel, with its scale, units and axis labels."""
+    """A layer for each channel, with its scale, units and axis labels.
+
+    napari cannot draw complex values, so those give their magnitude.
+    """
     axes = layer_axes(image.data.shape, image.axes or "", rgb=False)
     levels = [image.data, *image.levels]
+    if derived := image.data.dtype.kind == "c":
+        levels = [abs(_sliceable(level)) for level in levels]
     rgb = axes.endswith("S") and image.data.shape[-1] in (3, 4)
     split = next((axes.index(a) for a in "CS" if a in axes[: -1 if rgb else None]), None)
     letters = [a for i, a in enumerate(axes[: -1 if rgb else None]) if i != split]
@@ -41,7 +37,9 @@ def to_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str
     layers = []
     count = 1 if split is None else image.data.shape[split]
     for channel in range(count):
-        own = levels if split is None else [_channel(level, split, channel) for level in levels]
+        own = levels
+        if split is not None:
+            own = [_sliceable(level)[(slice(None),) * split + (channel,)] for level in levels]
         options: dict[str, Any] = {
             "name": name,
             "rgb": rgb,
@@ -51,7 +49,7 @@ def to_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str
             "units": [units.get(letter, "pixel") for letter in letters],
             "axis_labels": letters,
             "contrast_limits": display_range(own[-1]),
-            "metadata": {FILE: File(image, own[0].shape)} if image.path else {},
+            "metadata": {FILE: File(image, own[0].shape, derived)} if image.path else {},
         }
         if count > 1:
             label = image.channel_names[channel] if len(image.channel_names) == count else ""
@@ -61,12 +59,17 @@ def to_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str
     return layers
 
 
-def _channel(data: Any, axis: int, index: int) -> Any:
-    if not isinstance(data, np.ndarray):
-        import dask.array
+def phase_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str]]:
+    """A complex image's phase in radians, as hidden layers."""
+    layers = to_layers(replace(image, data=np.angle(_sliceable(image.data)), levels=()), name)
+    for data, options, _ in layers:
+        options |= {"visible": False, "metadata": {FILE: File(image, data.shape, derived=True)}}
+    return layers
 
-        data = dask.array.asarray(data)  # indexing a Zarr array would read it
-    return data[(slice(None),) * axis + (index,)]
+
+def _sliceable(data: Any) -> Any:
+    """Indexing a Zarr array would read it."""
+    return data if isinstance(data, np.ndarray) else da.asarray(data)
 
 
 def display_range(data: Any) -> tuple[float, float]:
@@ -85,39 +88,61 @@ def display_range(data: Any) -> tuple[float, float]:
 
 
 def from_layer(data: Any, options: dict[str, Any]) -> io.Image:
-    """The image in a layer's data and state, with its file's header where that still fits."""
-    data = data[0] if options.get("multiscale") else data
-    rgb = bool(options.get("rgb"))
-    metadata = options.get("metadata") or {}
-    recipe = metadata.get(RECIPE)
-    named = recipe.axes.replace("K", "") if recipe is not None else ""
-    if len(named) != len(data.shape):
-        named = options.get("axis_labels") or ""
-    axes = layer_axes(data.shape, named, rgb)
+    """The image in a full-size array and a layer's state, with its file's header if that fits."""
+    rgb, metadata = bool(options.get("rgb")), options.get("metadata") or {}
+    labels = result_axes(metadata, data.shape) or options.get("axis_labels") or ""
+    axes = layer_axes(data.shape, labels, rgb)
 
     count = len(data.shape) - rgb
-    scale = dict(zip(axes, options.get("scale", [1.0] * count), strict=False))
-    shift = dict(zip(axes, options.get("translate", [0.0] * count), strict=False))
+    parts = {k: options[k] for k in ("scale", "translate", "rotate", "shear") if k in options}
+    matrix = options.get("affine", np.eye(count + 1)) @ Affine(ndim=count, **parts).affine_matrix
+    scale = dict(zip(axes, np.linalg.norm(matrix[:-1, :-1], axis=0).tolist(), strict=False))
+    shift = dict(zip(axes, matrix[:-1, -1].tolist(), strict=False))
     units = dict(zip(axes, map(unit_symbol, options.get("units") or [""] * count), strict=False))
-    space = [letter for letter in axes if letter in SPACE]
-    unit = units[space[-1]] if units[space[-1]] in MICRONS else None
+    # An axis that was given another letter has a step in the wrong kind of unit.
+    space = [letter for letter in axes if letter in SPACE and units[letter] not in SECONDS]
+    unit = units[space[-1]] if space else None
     factor = {a: MICRONS.get(units[a] or "", 1.0) / MICRONS[unit] if unit else 1.0 for a in space}
-    stated = unit is not None or any(scale[letter] != 1 for letter in space)
+    stated = unit is not None or any(rounded(scale[letter]) != 1 for letter in space)
+    timed = units.get("T") in SECONDS
     image = io.Image(
         data,
         axes,
-        voxel_size={letter: scale[letter] * factor[letter] for letter in space if stated},
+        voxel_size={letter: rounded(scale[letter] * factor[letter]) for letter in space if stated},
         unit=unit,
         origin={letter: shift[letter] * factor[letter] for letter in space if shift[letter]},
-        interval=io.image.in_seconds(scale["T"], units["T"]) if units.get("T") else None,
+        interval=io.image.in_seconds(rounded(scale["T"]), units["T"]) if timed else None,
         stored_dtype=data.dtype,
     )
     if (file := metadata.get(FILE)) is None:
         return image
     source = file.image
-    if source.data.shape == data.shape and (not stated or source.voxel_size == image.voxel_size):
-        return replace(source, data=data, axes=axes, levels=())
-    return replace(image, path=source.path)
+    same_grid = source.unit == image.unit and all(
+        rounded(source.voxel_size.get(letter, size)) == size
+        for letter, size in image.voxel_size.items()
+    )
+    if source.data.shape != data.shape or (stated and not (source.voxel_size and same_grid)):
+        return replace(image, path=source.path)
+    return replace(
+        source,
+        data=data,
+        axes=axes,
+        levels=(),
+        origin=image.origin or source.origin,
+        interval=image.interval or source.interval,
+    )
+
+
+def rounded(step: float) -> float:
+    """Without the last digits, which a rotation or an offset has disturbed."""
+    return float(f"{step:.9g}")
+
+
+def result_axes(metadata: dict[str, Any], shape: tuple[int, ...]) -> str:
+    """The axes that a result was made with, or nothing for any other layer."""
+    recipe = recipe_in(metadata, shape)
+    axes = "" if recipe is None else recipe.axes
+    return axes if len(axes) == len(shape) else axes.replace("K", "")
 
 
 def layer_axes(shape: tuple[int, ...], labels: Any, rgb: bool) -> str:

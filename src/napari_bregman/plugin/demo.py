@@ -9,7 +9,8 @@ from napari.components import ViewerModel
 from .. import io
 from ..pipeline.recipe import Recipe
 from .conversion import to_layers
-from .results import Origin, add_result
+from .records import Origin
+from .results import add_result
 
 
 def show_result(image: io.Image, result: Any, recipe: Recipe) -> None:

@@ -60,20 +60,24 @@ def voxel_at_sliders(viewer: ViewerModel, layer: Layer) -> np.ndarray:
     return np.round(to_data @ [*viewer.dims.point[-layer.ndim :], 1])[:-1].astype(int)
 
 
+def shown_axes(viewer: ViewerModel, layer: Layer) -> list[int]:
+    """The displayed axes, as the layer counts them. One that it lacks is negative."""
+    return [axis - viewer.dims.ndim + layer.ndim for axis in viewer.dims.displayed]
+
+
 def region_in_view(viewer: ViewerModel, layer: Image, widest: int) -> Region | None:
     """The part of the current slice on the canvas, cut to its middle `widest` voxels a side.
 
     In the 3-D view it is the whole volume. Worked out from the camera, since `corner_pixels` lags a
     frame behind and ignores units.
     """
-    hidden = viewer.dims.ndim - layer.ndim
-    shown = [axis - hidden for axis in viewer.dims.displayed]
+    shown = shown_axes(viewer, layer)
     if min(shown[-2:]) < 0:
         return None
     camera = viewer.scene.camera
     reach = np.array(viewer.canvas.size) / (2 * camera.zoom)
     corners = np.ones((4, layer.ndim + 1))
-    corners[:, :-1] = viewer.dims.point[hidden:]
+    corners[:, :-1] = viewer.dims.point[-layer.ndim :]
     corners[:, shown[-2:]] = camera.center[-2:] + reach * np.array(list(product((-1, 1), repeat=2)))
     voxels = corners @ np.linalg.inv(data_to_world(layer, viewer.dims.units)).T
 

@@ -1,7 +1,7 @@
 """A result as a layer that lies on its source and looks like it."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,26 +10,16 @@ from napari.layers import Image
 
 from ..pipeline.axes import Layout
 from ..pipeline.recipe import Recipe
-from .conversion import FILE, RECIPE, display_range
+from .conversion import display_range
 from .geometry import full_data, placement
-from .sources import file_of
+from .records import ORIGIN, RECIPE, Origin
+from .sources import header_for, origin_of
 
-ORIGIN = "bregman_origin"
 _LOOK = (
     "colormap", "contrast_limits", "gamma", "opacity", "blending", "rgb", "rendering",
     "interpolation2d", "interpolation3d", "projection_mode", "attenuation", "iso_threshold",
 )  # fmt: skip
 _WIDEST_PLANE = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """What a result was made from, beyond its recipe. `source` is a layer's `unique_id`."""
-
-    source: Hashable
-    mask: Any = None
-    replayed: bool = False
-    phase: Hashable | None = None
 
 
 def look(layer: Image) -> dict[str, Any]:
@@ -54,22 +44,42 @@ def add_result(
             options |= placement(source, without=[0])
         else:
             levels = [on_every_coil(levels[0], recipe.axes, full_data(source).shape)]
-    metadata = {RECIPE: recipe, ORIGIN: origin}
-    if file := file_of(source):
-        metadata[FILE] = file  # for its header, when the result is saved
+    metadata = {RECIPE: recipe, ORIGIN: replace(origin, shape=levels[0].shape)}
     layer = viewer.add_image(
         levels if len(levels) > 1 else levels[0],
         name=f"{source.name} {'denoised' if recipe.psf is None else 'deconvolved'}",
         multiscale=len(levels) > 1,
-        metadata=metadata,
+        metadata=metadata | header_for(source),
         **options,
     )
     limits = np.array([source.contrast_limits_range, layer.contrast_limits])
     headroom = 0 if recipe.psf is None else 3 * np.ptp(limits)  # deblurred peaks are higher
     layer.contrast_limits_range = (limits.min(), limits.max() + headroom)
-    if source.blending == "additive":  # or its noise would be added back on screen
+    if source.blending == "additive":  # or the source and earlier results would add to it on screen
         source.visible = False
+        for result, its_source in _pairs(viewer):
+            if its_source is source and result is not layer:
+                result.visible = False
     return layer
+
+
+def show_sources(viewer: ViewerModel) -> list[Image]:
+    """Show its source in place of each visible result, and return the layers that changed."""
+    pairs = [(result, source) for result, source in _pairs(viewer) if result.visible]
+    wanted = {source: True for _, source in pairs} | {result: False for result, _ in pairs}
+    changed = [layer for layer, visible in wanted.items() if layer.visible != visible]
+    for layer in changed:
+        layer.visible = wanted[layer]
+    return changed
+
+
+def _pairs(viewer: ViewerModel) -> list[tuple[Image, Image]]:
+    """Each result whose source is still there, with that source."""
+    return [
+        (layer, source)
+        for layer in viewer.layers
+        if (origin := origin_of(layer)) and (source := find(viewer, origin.source))
+    ]
 
 
 def on_every_coil(data: Any, axes: str, shape: tuple[int, ...]) -> Any:
@@ -82,7 +92,7 @@ def add_phase(viewer: ViewerModel, phase: Image, data: Any, turn: float) -> None
     angle = np.angle(data[0] if isinstance(data, list) else data) * np.float32(turn / (2 * np.pi))
     if phase.contrast_limits_range[0] > -0.1 * turn:
         angle = angle % turn
-    options = look(phase) | placement(phase) | {"visible": False}
+    options = look(phase) | placement(phase) | {"visible": False, "metadata": header_for(phase)}
     viewer.add_image(angle, name=f"{phase.name} denoised", **options)
 
 

@@ -1,23 +1,24 @@
-"""What a layer says about its axes and voxel size."""
+"""What a layer says about its axes, its voxel size and where it came from."""
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from .. import io
 from ..io.formats import TIFF
 from ..pipeline.axes import SPACE
-from .conversion import FILE, RECIPE, File, layer_axes
+from .conversion import layer_axes, result_axes, rounded
 from .geometry import data_to_world, full_data, unit_factor
+from .records import FILE, ORIGIN, File, Origin
 
 
 def file_of(layer: Image) -> File | None:
     """The layer's file. napari's own reader drops a TIFF's geometry, so that is read again."""
     if FILE in layer.metadata:
         file = layer.metadata[FILE]
-        # A projection or a crop inherits its source's metadata.
         return file if file.shape == full_data(layer).shape else None
     path = Path(layer.source.path or "")
     if io.split_suffix(path)[1] not in (*TIFF, ".lsm", ".png") or not path.is_file():
@@ -25,6 +26,20 @@ def file_of(layer: Image) -> File | None:
     image = _header(path, path.stat().st_mtime_ns)
     shape = full_data(layer).shape
     return File(image, shape) if image and image.data.shape == shape else None
+
+
+def header_for(source: Image) -> dict[str, File]:
+    """Metadata for a layer made from this one, so that saving it keeps the file's header."""
+    file = file_of(source)
+    return {FILE: replace(file, derived=True)} if file else {}
+
+
+def origin_of(layer: Layer | None) -> Origin | None:
+    """None unless the layer is a result."""
+    if not isinstance(layer, Image) or ORIGIN not in layer.metadata:
+        return None
+    origin = layer.metadata[ORIGIN]
+    return origin if origin.shape == full_data(layer).shape else None
 
 
 @lru_cache(4)
@@ -37,10 +52,8 @@ def _header(path: Path, modified: int) -> io.Image | None:
 
 def axes_of(layer: Image) -> str:
     shape = full_data(layer).shape
-    labels = layer.axis_labels
-    if RECIPE in layer.metadata:
-        labels = layer.metadata[RECIPE].axes.replace("K", "")
-    elif not any(map(str.isalpha, labels)) and (file := file_of(layer)) and file.image.axes:
+    labels = result_axes(layer.metadata, shape) or layer.axis_labels
+    if not any(map(str.isalpha, labels)) and (file := file_of(layer)) and file.image.axes:
         labels = file.image.axes
     return layer_axes(shape, labels, layer.rgb)
 
@@ -51,8 +64,7 @@ def spacing_of(layer: Image, axes: str) -> tuple[tuple[float, ...] | None, bool]
     physical = all(layer.units[axis].is_compatible_with("µm") for axis in space)
     to_microns = [unit_factor(unit, "µm") for unit in layer.units]
     steps = np.linalg.norm(data_to_world(layer)[:-1, :-1].T * to_microns, axis=1)
-    # Rounding undoes the last digit that a rotation or an offset has disturbed.
-    sizes = tuple(float(f"{steps[axis]:.9g}") for axis in space)
+    sizes = tuple(rounded(steps[axis]) for axis in space)
     if physical or set(sizes) != {1.0}:
         return sizes, physical
     file = file_of(layer)

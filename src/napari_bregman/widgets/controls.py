@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 from weakref import WeakKeyDictionary
 
-from magicgui.widgets import CheckBox, FloatSlider, LineEdit, ProgressBar
+from magicgui.widgets import CheckBox, FloatSlider, LineEdit
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Shapes
 
@@ -19,8 +19,8 @@ from ..settings import same
 from .form import SettingsForm
 from .masks import mask_from
 from .method_list import method_dropdown
-from .panel import Panel
 from .parts import Dropdown, LayerDropdown, Note, PathEdit, button, tip
+from .progress import RunPanel
 from .request import Planner, Request
 
 FAMILY_NAMES = {
@@ -51,7 +51,7 @@ def strength_slider() -> FloatSlider:
     return slider
 
 
-class Controls(Panel):
+class Controls(RunPanel):
     """Lays the controls out and reads them. `DenoiseWidget` makes them act."""
 
     _families: ClassVar[tuple[str, ...]] = ("auto", *FAMILIES)
@@ -68,11 +68,9 @@ class Controls(Panel):
         self._add_folded()
 
     def _add_input(self) -> None:
-        self.image = LayerDropdown(
-            "image",
+        self._add_image(
             "The layer to restore, with its raw values. To run on several, select them all in"
-            " the layer list.",
-            self._images,
+            " the layer list."
         )
         self.axes = LineEdit(
             name="axes",
@@ -88,7 +86,6 @@ class Controls(Panel):
             name="found",
             tooltip=tip("The noise of the whole layer. Correct it under 'Noise values'."),
         )
-        self._add("Layer", self.image)
         self._add("Axes", self.axes, self.voxel)
         self._add("Noise", self.noise)
         self._add(None, self.found)
@@ -108,22 +105,21 @@ class Controls(Panel):
             text="Preview",
             tooltip=tip("Show the result for the part of the slice in view, as you work."),
         )
-        self.compare = button("compare", "Hold for original", "Hides the result while held down.")
+        self.compare = button("compare", "Hold for original", "Shows the source while held down.")
         self.store = PathEdit(
             "store", "w", "memory", "A Zarr store for the result, if it should not go into memory."
         )
-        self.run = button("run", "Run", "Restore the whole layer, and add the result on top.")
-        self.cancel = button("cancel", "Cancel", "Stop the run. No layer is added.")
-        self.progress = ProgressBar(name="progress", max=100, tooltip="How much is done.")
         self.compiling = Note(name="compiling")
         self._add("Method", self.method)
         self._add(None, self.about)
         self._add("Strength", self.strength)
         self._add(None, self.preview, self.compare)
         self._add("Write to", self.store)
-        self._add(None, self.run, self.cancel)
-        self._add(None, self.progress)
-        self._add(None, self.status)
+        self._add_run(
+            "Restore the whole layer, and add the result on top.",
+            "Stop the run. No layer is added.",
+            "Cancelled.",
+        )
         self._add(None, self.compiling)
 
     def _add_folded(self) -> None:
@@ -178,11 +174,6 @@ class Controls(Panel):
             text="Estimate the noise again",
             tooltip=tip("Fit this layer's own noise, instead of using the loaded recipe's values."),
         )
-
-    def _chosen_layer(self) -> Image:
-        if self.image.value is None:
-            raise ValueError("There is no image layer. Open an image first.")
-        return self.image.value
 
     def _axes_for(self, layer: Image) -> str:
         typed = self._typed_axes.get(layer)

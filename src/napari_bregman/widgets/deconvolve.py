@@ -153,8 +153,9 @@ class DeconvolveWidget(DenoiseWidget):
         psf = self._psf_for(layer, layout.axes)
         psf = psf[channel % len(psf)] if isinstance(psf, tuple) else psf
         letters = "".join(layout.axes[axis] for axis in layout.space)
+        where = placement(layer)
         grid = {
-            key: [placement(layer)[key][axis] for axis in layout.space]
+            key: [where[key][axis] for axis in layout.space]
             for key in ("scale", "units", "axis_labels")
         }
         # Centred on the slice in view, so that it can be seen without looking for it.

@@ -11,35 +11,46 @@ from ..noise import FAMILIES, Chi, NoiseModel
 from ..pipeline.axes import Layout
 from ..pipeline.inputs import is_lazy
 from ..plugin.geometry import full_data
-from ..plugin.results import add_map
+from ..plugin.results import add_map, show_sources
 from ..plugin.sources import axes_of, describe_spacing, spacing_of
+from .cautions import gathered
 from .controls import CALIBRATED
-from .parts import debounced
+from .lane import Ticket
+from .parts import LayerDropdown, debounced
 from .preview import Preview
 from .request import compile_kernels, describe, maps
-from .running import Runner, too_large
+from .running import Running
 from .sharing import Sharing
+from .stores import too_large
 
-_GEOMETRY_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_EDITS = {
+    "data",
+    "paint",
+    "scale",
+    "translate",
+    "rotate",
+    "shear",
+    "affine",
+    "units",
+    "axis_labels",
+}
 
 
-class DenoiseWidget(Sharing):
+class DenoiseWidget(Running, Sharing):
     """Restores image layers under any kind of noise."""
 
     _compiled = False
 
     def __init__(self, napari_viewer: ViewerModel | None = None) -> None:
         super().__init__(napari_viewer)
-        self._watched: list[Any] = []
+        self._flipped: list[Image] = []  # shown or hidden by "Hold for original"
         self._models: tuple[NoiseModel, ...] = ()
         self._estimating = self._lane(self._estimate_failed)
         self._preview = Preview(self._viewer, self._lane(), self._planner, self._say_of_preview)
-        self._runner = Runner(self._viewer, self._lane(self._run_failed), self._planner, self)
         self._settled = debounced(partial(self._attempt, self._refresh), 60, self.native)
         self._typed = debounced(self._settled.start, 400, self.native)
         self._moved = debounced(partial(self._attempt, self._follow_view), 60, self.native)
 
-        self._choose_layer_on_show(self.image)
         self._connect()
         self._show_method()
         self._family_changed()
@@ -51,7 +62,6 @@ class DenoiseWidget(Sharing):
 
     def _connect(self) -> None:
         self._on(self.image.changed, self._image_changed)
-        self._on(self.region.changed, self._image_changed)
         self._on(self.axes.changed, self._axes_typed)
         self._on(self.noise.changed, self._family_changed)
         self._on(self.noise_settings.changed, self._noise_typed)
@@ -59,19 +69,28 @@ class DenoiseWidget(Sharing):
         self._on(self.show_maps.changed, self._show_maps)
         self._on(self.method.changed, self._show_method)
         self._on(self.method_settings.changed, self._typing)
-        for control in (self.method, self.strength, self.slicewise, self.refit, self.phase):
+        for control in (
+            self.method,
+            self.strength,
+            self.slicewise,
+            self.refit,
+            self.phase,
+            self.region,
+        ):
             self._on(control.changed, self._changed)
         self._on(self.preview.changed, self._preview_toggled)
-        self._on(self.compare.native.pressed, partial(self._show_result, False))
-        self._on(self.compare.native.released, partial(self._show_result, True))
+        self._on(self.compare.native.pressed, self._hold)
+        self._on(self.compare.native.released, self._release)
         self._on(self.run.changed, self._run)
-        self._on(self.cancel.changed, partial(self._runner.stop, "Cancelled."))
 
         viewer = self._viewer
         dims, camera = viewer.dims.events, viewer.scene.camera.events
         for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
             self._listen(event, self._view_moved)
         self._listen(viewer.canvas.events.size, self._view_moved)
+        self._listen(
+            viewer.layers.events, self._layer_edited
+        )  # the list repeats its layers' events
         self._listen(viewer.layers.events.removed, self._layer_removed)
         self._listen(viewer.layers.selection.events.changed, self._selection_changed)
 
@@ -79,7 +98,7 @@ class DenoiseWidget(Sharing):
         DenoiseWidget._compiled = True
         self.compiling.say("")
 
-    def _changed(self, _: Any = None) -> None:
+    def _changed(self) -> None:
         if not self._closed:
             self._outdate()
             self._settled.start()
@@ -94,23 +113,16 @@ class DenoiseWidget(Sharing):
         self._models = ()
         self._say_of_preview("")
 
-    def _data_changed(self, _: Any = None) -> None:
-        self._planner.forget(full_data(self.image.value))
-        self._changed()
+    def _layer_edited(self, event: Any) -> None:
+        if event.type not in _EDITS:
+            return
+        layer = event.sources[0]
+        if event.type == "data" and isinstance(layer, Image):
+            self._planner.forget(full_data(layer))
+        if any(isinstance(box, LayerDropdown) and box.value is layer for box in self):
+            self._changed()
 
     def _image_changed(self) -> None:
-        for event, callback in self._watched:
-            event.disconnect(callback)
-        layer, region = self.image.value, self.region.value
-        self._watched = []
-        if layer is not None:
-            self._watched += [(getattr(layer.events, e), self._changed) for e in _GEOMETRY_EVENTS]
-            self._watched.append((layer.events.data, self._data_changed))
-        if region is not None:
-            names = [name for name in ("data", "paint") if name in region.events]
-            self._watched += [(getattr(region.events, name), self._changed) for name in names]
-        for event, callback in self._watched:
-            event.connect(callback)
         self.found.say("Measuring the noise…")
         self._show_layer()
         self._changed()
@@ -122,7 +134,7 @@ class DenoiseWidget(Sharing):
         self._rows.show(self.store, large or self.store.path is not None)
         if layer is None:
             self.voxel.say("")
-            self.found.say("Open an image, or try File > Open Sample > Bregman.")
+            self.found.say(self._way_to_an_image())
         letters = "" if layer is None else self._typed_axes.get(layer, axes_of(layer))
         self.axes.native.setPlaceholderText("" if layer is None else axes_of(layer))
         if self.axes.value.strip() != letters:
@@ -160,13 +172,18 @@ class DenoiseWidget(Sharing):
             return
         self.voxel.say(describe_spacing(*spacing_of(layer, self._axes_for(layer))))
         request = self._request(layer, whole=False)
-        self._estimating.start(lambda _: self._planner.noise(request), self._show_noise)
+
+        def estimate(_: Ticket) -> tuple[tuple[NoiseModel, ...], list[str]]:
+            with gathered() as cautions:
+                return self._planner.noise(request), cautions
+
+        self._estimating.start(estimate, lambda found: self._show_noise(*found))
         if self.preview.value:
             self._preview.show(layer, self._request(layer))
 
-    def _show_noise(self, models: tuple[NoiseModel, ...]) -> None:
+    def _show_noise(self, models: tuple[NoiseModel, ...], cautions: list[str]) -> None:
         self._models = models
-        self.found.say(describe(models))
+        self._say_with_cautions(self.found, describe(models), cautions)
         if self.noise.value == "auto" and self.noise_settings.kind is not type(models[0]):
             self.noise_settings.build(type(models[0]))
         self._show_extras()
@@ -212,20 +229,24 @@ class DenoiseWidget(Sharing):
             self._say_of_preview("")
 
     def _say_of_preview(self, text: str) -> None:
-        if not self._runner.busy:
+        if not self._running.busy:
             self.status.say(text)
 
-    def _show_result(self, visible: bool) -> None:
-        self._preview.set_visible(visible)
-        if not self.preview.value:
-            self._runner.set_visible(visible)
+    def _hold(self) -> None:
+        self._preview.show_original(True)
+        self._flipped = [] if self.preview.value else show_sources(self._viewer)
+
+    def _release(self) -> None:
+        self._preview.show_original(False)
+        while self._flipped:
+            layer = self._flipped.pop()
+            layer.visible = not layer.visible
 
     def _layer_removed(self, event: Any) -> None:
         if event.value is self._preview.source or event.value is self._preview.layer:
             self.preview.value = False
         if isinstance(event.value, Image):
             self._planner.forget(full_data(event.value))
-            self._runner.abandon(event.value)
 
     def _targets(self) -> list[Image]:
         """The selected image layers if there are several, and otherwise the chosen one."""
@@ -242,21 +263,21 @@ class DenoiseWidget(Sharing):
 
     def _run(self) -> None:
         layers = self._targets() or [self._chosen_layer()]
-        requests = [(layer, self._request(layer)) for layer in layers]
         self.preview.value = False
-        self._runner.start(requests)
-
-    def _run_failed(self, error: Exception) -> None:
-        self._runner.stop()
-        self._fail(error)
+        self._run_on(layers)
+        self._refresh()  # the values may have been changed in place
 
     def _hidden(self) -> None:
         self.preview.value = False
 
     def _close(self) -> None:
         self.preview.value = False
-        self._runner.stop()
+        self._planner.forget()
         super()._close()
+
+    def _reopen(self) -> None:
+        super()._reopen()
+        self._changed()
 
 
 class PoissonWidget(DenoiseWidget):

@@ -1,5 +1,6 @@
 """The Inspect noise widget: can this model, and this result, be trusted?"""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,15 @@ from ..pipeline.api import plan
 from ..pipeline.inputs import is_lazy
 from ..pipeline.job import Job
 from ..pipeline.residual import Residual
-from ..plugin.conversion import RECIPE
 from ..plugin.geometry import full_data, placement
-from ..plugin.results import ORIGIN, find, on_every_coil
-from ..plugin.sources import axes_of, file_of
+from ..plugin.records import RECIPE, Origin
+from ..plugin.results import find, on_every_coil
+from ..plugin.sources import axes_of, file_of, header_for, origin_of
+from .cautions import gathered
 from .controls import family_dropdown
 from .lane import Ticket
 from .panel import Panel
-from .parts import Dropdown, LayerDropdown, Note, button
+from .parts import Dropdown, Note, button
 from .plots import Plots
 
 
@@ -32,10 +34,9 @@ class InspectorWidget(Panel):
         super().__init__(napari_viewer)
         self._inspecting = self._lane()
         self._evidence: list[inspection.Evidence] = []
+        self._cautions: list[str] = []
         self._residuals: dict[Any, Any] = {}  # from a result's id to its residual layer's
-        self.image = LayerDropdown(
-            "image", "A result to judge, or a raw layer to see its noise.", self._images
-        )
+        self._add_image("A result to judge, or a raw layer to see its noise.")
         self.noise = family_dropdown(("auto", *FAMILIES))
         self.run = button(
             "run", "Inspect", "Measure the noise. For a result, also add its residual as a layer."
@@ -48,7 +49,6 @@ class InspectorWidget(Panel):
         self.verdict = Note(name="verdict")
         self.found = Note(name="found")
         self._plots = Plots()
-        self._add("Layer", self.image)
         self._add("Noise", self.noise)
         self._add(None, self.run)
         self._add(None, self.status)
@@ -57,7 +57,6 @@ class InspectorWidget(Panel):
         self._add(None, self.found)
         self._rows.addRow(self._plots)
 
-        self._choose_layer_on_show(self.image)
         self._on(self.image.changed, self._clear)
         self._on(self.noise.changed, self._clear)
         self._on(self.run.changed, self._run)
@@ -66,30 +65,32 @@ class InspectorWidget(Panel):
         self._clear()
 
     def _clear(self) -> None:
-        layer = self.image.value
         self._inspecting.cancel()
-        self._rows.show(self.noise, layer is None or ORIGIN not in layer.metadata)
+        self._rows.show(self.noise, origin_of(self.image.value) is None)
         self._show([])
 
     def _run(self) -> None:
-        layer = self.image.value
-        if layer is None:
-            raise ValueError("There is no image layer. Open an image first.")
-        if ORIGIN in layer.metadata:
-            self._judge_result(layer)
+        layer = self._chosen_layer()
+        if origin := origin_of(layer):
+            self._judge_result(layer, origin)
         else:
-            data, noise, axes = full_data(layer), self.noise.value, axes_of(layer)
-            file = file_of(layer)
-
-            def measure(_: Ticket) -> list[inspection.Evidence]:
-                asked = noise_for(file.image, noise) if file else noise
-                return inspection.inspect(plan(data, asked, "tv", axes=axes), data)
-
-            self._inspecting.start(measure, self._show)
+            self._judge_model(layer)
         self.status.say("Measuring…")
 
-    def _judge_result(self, layer: Image) -> None:
-        origin, recipe = layer.metadata[ORIGIN], layer.metadata[RECIPE]
+    def _judge_model(self, layer: Image) -> None:
+        data, noise, axes, file = full_data(layer), self.noise.value, axes_of(layer), file_of(layer)
+
+        def measure(_: Ticket) -> tuple[list[inspection.Evidence], list[str]]:
+            with gathered() as cautions:
+                recipe = plan(
+                    data, noise_for(file.image, noise) if file else noise, "tv", axes=axes
+                )
+                return inspection.inspect(recipe, data), cautions
+
+        self._inspecting.start(measure, lambda found: self._show(*found))
+
+    def _judge_result(self, layer: Image, origin: Origin) -> None:
+        recipe = layer.metadata[RECIPE]
         source = find(self._viewer, origin.source)
         if source is None:
             raise ValueError("The layer that this result was made from is gone. Open it again.")
@@ -120,12 +121,13 @@ class InspectorWidget(Panel):
             name=f"{result.name} residual",
             contrast_limits=(-4, 4),
             rgb=False,
+            metadata=header_for(result),
             **placement(result),
         )
         self._residuals[result.unique_id] = layer.unique_id
 
-    def _show(self, evidence: list[inspection.Evidence]) -> None:
-        self._evidence = evidence
+    def _show(self, evidence: list[inspection.Evidence], cautions: Sequence[str] = ()) -> None:
+        self._evidence, self._cautions = evidence, list(cautions)
         self.status.say("")
         self.channel.reset_choices()
         if doubtful := [n for n, e in enumerate(evidence) if e.verdict()[0] != inspection.FITS]:
@@ -143,7 +145,7 @@ class InspectorWidget(Panel):
         word, reason = evidence.verdict()
         accent = "#2aa889" if word == inspection.FITS else self._colour("warning")
         self.verdict.say(f"{word.capitalize()}. {reason}", accent)
-        self.found.say(evidence.noise.describe())
+        self._say_with_cautions(self.found, evidence.noise.describe(), self._cautions)
         self._plots.draw(evidence, self._viewer.theme)
 
 

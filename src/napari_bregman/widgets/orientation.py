@@ -6,9 +6,16 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..operators.vectors import ESTIMATORS, orientation_vectors
-from ..plugin.geometry import Region, data_to_world, full_data, placement, region_in_view
+from ..plugin.geometry import (
+    Region,
+    data_to_world,
+    full_data,
+    placement,
+    region_in_view,
+    shown_axes,
+)
 from .panel import Panel
-from .parts import Dropdown, LayerDropdown, button, tip
+from .parts import Dropdown, button, tip
 
 _WIDEST_PLANE, _WIDEST_VOLUME = 2048, 256
 
@@ -19,7 +26,7 @@ class OrientationWidget(Panel):
     def __init__(self, napari_viewer: ViewerModel | None = None) -> None:
         super().__init__(napari_viewer)
         self._measuring = self._lane()
-        self.image = LayerDropdown("image", "The layer whose directions to show.", self._images)
+        self._add_image("The layer whose directions to show.")
         self.estimator = Dropdown(
             "estimator",
             "'structure' finds one direction. The others find two: at right angles (rectangles),"
@@ -43,19 +50,15 @@ class OrientationWidget(Panel):
         self.run = button(
             "run", "Show directions", "For the slice in view, or in the 3-D view for the volume."
         )
-        for control in (self.image, self.estimator, self.scale, self.window, self.step):
-            self._add("Layer" if control is self.image else control.name.capitalize(), control)
+        for control in (self.estimator, self.scale, self.window, self.step):
+            self._add(control.name.capitalize(), control)
         self._add(None, self.run)
         self._add(None, self.status)
-        self._choose_layer_on_show(self.image)
         self._on(self.run.changed, self._run)
 
     def _run(self) -> None:
-        layer = self.image.value
-        if layer is None:
-            raise ValueError("There is no image layer. Open an image first.")
-        hidden = self._viewer.dims.ndim - layer.ndim
-        shown = sorted(axis - hidden for axis in self._viewer.dims.displayed if axis >= hidden)
+        layer = self._chosen_layer()
+        shown = sorted(axis for axis in shown_axes(self._viewer, layer) if axis >= 0)
         region = region_in_view(
             self._viewer, layer, _WIDEST_PLANE if len(shown) == 2 else _WIDEST_VOLUME
         )

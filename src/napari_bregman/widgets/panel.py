@@ -8,7 +8,7 @@ from weakref import WeakSet
 import napari
 from magicgui.widgets import Container, Widget
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Labels
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QWidget
@@ -25,6 +25,8 @@ _ALIVE: dict[int, "Panel"] = {}
 
 class Panel(Container):
     """A magicgui container whose controls are laid out in `_rows` and reachable by name."""
+
+    image: LayerDropdown
 
     def __init__(self, napari_viewer: ViewerModel | None) -> None:
         super().__init__(labels=False)
@@ -67,7 +69,7 @@ class Panel(Container):
         signal.connect(lambda *_: self._attempt(action))
 
     def _listen(self, event: Any, callback: Callable[..., None]) -> None:
-        """Follow one of the viewer's events for as long as the controls exist."""
+        """Follow one of the viewer's events for as long as the dock is open."""
         event.connect(callback)
         self._listening.append((event, callback))
 
@@ -78,7 +80,7 @@ class Panel(Container):
             self._fail(error)
 
     def _fail(self, error: Exception) -> None:
-        self._say_error(plain_words(error))
+        self.status.say(_plain_words(error), self._colour("error"))
 
     def _colour(self, role: str) -> str:
         return getattr(get_theme(self._viewer.theme), role).as_hex()
@@ -87,32 +89,53 @@ class Panel(Container):
         layers = self._viewer.layers
         return [layer for layer in layers if isinstance(layer, Image) and layer not in PREVIEWS]
 
-    def _choose_layer_on_show(self, box: LayerDropdown) -> None:
-        """The selected layer if it can be seen, and otherwise the top one that can."""
+    def _add_image(self, tooltip: str) -> None:
+        """Starts on the selected layer if it can be seen, and otherwise the top one that can."""
+        self.image = LayerDropdown("image", tooltip, self._images)
+        self._add("Layer", self.image)
         active = self._viewer.layers.selection.active
         if visible := [layer for layer in self._images() if layer.visible]:
-            box.value = active if active in visible else visible[-1]
+            self.image.value = active if active in visible else visible[-1]
 
-    def _say_error(self, text: str) -> None:
-        self.status.say(text, self._colour("error"))
+    def _chosen_layer(self) -> Image:
+        if self.image.value is None:
+            raise ValueError(f"There is no image layer. {self._way_to_an_image()}")
+        return self.image.value
+
+    def _way_to_an_image(self) -> str:
+        # napari's reader takes 32-bit integers for labels.
+        if any(isinstance(layer, Labels) for layer in self._viewer.layers):
+            return "If an image has opened as labels, right-click it and choose Convert to Image."
+        return "Open an image, or try File > Open Sample > Bregman."
+
+    def _say_with_cautions(self, note: Note, text: str, cautions: list[str]) -> None:
+        lines = [text, *map(_capitalised, cautions)]
+        note.say("\n".join(lines), self._colour("warning") if cautions else None)
 
     def _hidden(self) -> None:
         """The dock was hidden, and may come back."""
 
     def _close(self) -> None:
+        """The dock was closed. A script may still dock the controls again."""
+        self._let_go()
+
+    def _let_go(self) -> None:
+        """Touches no control, since those may be gone."""
         self._closed = True
         for lane in self._lanes:
             lane.cancel()
+        for event, callback in self._listening:
+            event.disconnect(callback)
+
+    def _reopen(self) -> None:
+        self._closed = False
+        for event, callback in self._listening:
+            event.connect(callback)
+        self.reset_choices()
 
 
 def _release(key: int, *_: Any) -> None:
-    """By now the controls are gone, so only the work can be stopped."""
-    panel = _ALIVE.pop(key)
-    panel._closed = True
-    for lane in panel._lanes:
-        lane.cancel()
-    for event, callback in panel._listening:
-        event.disconnect(callback)
+    _ALIVE.pop(key)._let_go()
 
 
 class _Watcher(QObject):
@@ -136,13 +159,18 @@ class _Watcher(QObject):
             self._panel._close()
         elif kind == QEvent.Type.Hide and not event.spontaneous():
             self._panel._hidden()
-        elif kind == QEvent.Type.Show:
-            self._panel._closed = False
+        elif kind == QEvent.Type.Show and self._panel._closed:
+            self._panel._reopen()
         return False
 
 
-def plain_words(error: Exception) -> str:
+def _plain_words(error: Exception) -> str:
     text = str(error)
     if isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError) and text:
-        return text[0].upper() + text[1:] if text.split()[0].isalpha() else text
+        return _capitalised(text)
     return f"Something unexpected went wrong. {type(error).__name__}: {text}"
+
+
+def _capitalised(text: str) -> str:
+    """Unless it starts with a file's name."""
+    return text[0].upper() + text[1:] if text.partition(" ")[0].isalpha() else text

@@ -31,7 +31,7 @@ class Plots(pg.GraphicsLayoutWidget):
         found, flat = evidence.variances[0], evidence.trust > 0.5
         self._points(plot, evidence.means[flat], found[flat], _MEASURED, "o", "measured")
         if not flat.all():
-            self._points(plot, evidence.means[~flat], found[~flat], _DOUBTFUL, "x", "with detail")
+            self._points(plot, evidence.means[~flat], found[~flat], _DOUBTFUL, "x", "detail")
         plot.setYRange(0, 1.5 * max(evidence.variances[1].max(), found[flat].max(initial=0)))
 
         plot = self._add("Noise correlation against distance")

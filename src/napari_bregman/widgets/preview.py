@@ -1,4 +1,4 @@
-"""The live preview: a small layer just above its source that follows the view."""
+"""The live preview: a small layer above the other images that follows the view."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..plugin.conversion import display_range
-from ..plugin.geometry import Region, placement, region_in_view
+from ..plugin.geometry import Region, placement, region_in_view, shown_axes
 from ..plugin.results import look
 from .lane import Lane, Ticket
 from .panel import PREVIEWS
@@ -28,7 +28,8 @@ class Preview:
         self.layer: Image | None = None
         self.source: Image | None = None
         self._region: Region | None = None
-        self._visible = True
+        self._held = False
+        self._pictures: tuple[np.ndarray, ...] = ()  # the result, and the original
 
     def show(self, source: Image, request: Request) -> None:
         if source is not self.source:
@@ -44,9 +45,7 @@ class Preview:
             self._say("The layer is out of view." if flat else "The preview needs the 2-D view.")
             return
         self._say("Working on a draft…")
-        shown = [
-            axis - self._viewer.dims.ndim + source.ndim for axis in self._viewer.dims.displayed
-        ]
+        shown = shown_axes(self._viewer, source)
         coils = request.axes.find("K")
         wanted = tuple(part for axis, part in enumerate(region) if axis != coils)
         whole = region == region_in_view(self._viewer, source, 2**62)
@@ -56,16 +55,17 @@ class Preview:
             data = np.abs(data) if np.iscomplexobj(data) else data
             return data if coils < 0 else np.expand_dims(data, coils)
 
-        def work(ticket: Ticket) -> np.ndarray:
-            ticket.post(draft, restore(self._planner.draft(request, shown), ticket))
-            return restore(self._planner.recipe(request), ticket)
+        def work(ticket: Ticket) -> tuple[np.ndarray, np.ndarray]:
+            original = np.asarray(request.data[region])
+            ticket.post(draft, (restore(self._planner.draft(request, shown), ticket), original))
+            return restore(self._planner.recipe(request), ticket), original
 
-        def draft(data: np.ndarray) -> None:
-            self._place(source, region, data, "preview (draft)", own_range=coils >= 0)
+        def draft(pictures: tuple[np.ndarray, ...]) -> None:
+            self._place(source, region, pictures, "preview (draft)", own_range=coils >= 0)
             self._say("This is a draft. Working on the real thing…")
 
-        def final(data: np.ndarray) -> None:
-            self._place(source, region, data, "preview", own_range=coils >= 0)
+        def final(pictures: tuple[np.ndarray, ...]) -> None:
+            self._place(source, region, pictures, "preview", own_range=coils >= 0)
             where = "here." if whole else "in the middle of the view. Zoom in to fill it."
             self._say(f"The preview shows what Run will give {where}")
 
@@ -83,10 +83,11 @@ class Preview:
         self._lane.cancel()
         self._region = None
 
-    def set_visible(self, visible: bool) -> None:
-        self._visible = visible
+    def show_original(self, held: bool) -> None:
+        """Hiding the layer would uncover earlier results and other channels instead."""
+        self._held = held
         if self.layer is not None:
-            self.layer.visible = visible
+            self.layer.data = self._pictures[held]
 
     def clear(self) -> None:
         self.drop_request()
@@ -97,15 +98,24 @@ class Preview:
         self._remove_layer()
 
     def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
+        layer, self.layer, self._pictures = self.layer, None, ()
         if layer is not None and layer in self._viewer.layers:
             self._viewer.layers.remove(layer)
 
     def _place(
-        self, source: Image, region: Region, data: np.ndarray, name: str, own_range: bool
+        self,
+        source: Image,
+        region: Region,
+        pictures: tuple[np.ndarray, ...],
+        name: str,
+        own_range: bool,
     ) -> None:
         where = placement(source, [part.start for part in region[: source.ndim]])
+        self._pictures, data, layers = pictures, pictures[self._held], self._viewer.layers
+        top = max(index for index, layer in enumerate(layers) if isinstance(layer, Image))
         if self.layer is not None:
+            if layers[top] is not self.layer:
+                layers.move(layers.index(self.layer), top + 1)
             self.layer.data = data
             for key, value in where.items():
                 current = getattr(self.layer, key)
@@ -116,14 +126,13 @@ class Preview:
         # It has to cover the source, whatever way that is blended.
         options = look(source) | where | {"blending": "translucent_no_depth", "opacity": 1.0}
         if own_range:
-            options["contrast_limits"] = display_range(data)
-        self.layer = Image(data, name=name, visible=self._visible, **options)
+            options["contrast_limits"] = display_range(pictures[0])
+        self.layer = Image(data, name=name, **options)
         PREVIEWS.add(self.layer)
-        layers = self._viewer.layers
         selected, active = list(layers.selection), layers.selection.active
         # napari selects what is inserted. Swapping its layer controls twice would delay the draft.
         with layers.selection.events.blocker_all():
-            layers.insert(layers.index(source) + 1, self.layer)
+            layers.insert(top + 1, self.layer)
             layers.selection = selected
             if active is not None:
                 layers.selection.active = active

@@ -22,6 +22,7 @@ from ..pipeline.polar import from_polar
 from ..pipeline.recipe import Recipe
 from ..reproduce import given
 from ..settings import same
+from . import cautions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,10 +49,11 @@ class Planner:
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._known: deque[tuple[Any, tuple[Any, ...], Any]] = deque(maxlen=12)
+        self._known: deque[tuple[Any, tuple[Any, ...], Any, list[str]]] = deque(maxlen=12)
 
-    def forget(self, data: Any) -> None:
-        kept = [entry for entry in tuple(self._known) if entry[0] is not data]
+    def forget(self, data: Any = None) -> None:
+        """Drop what is known of this array, or else of all."""
+        kept = [entry for entry in tuple(self._known) if data is not None and entry[0] is not data]
         self._known = deque(kept, self._known.maxlen)
 
     def image(self, request: Request) -> Any:
@@ -61,7 +63,7 @@ class Planner:
         # The entry holds the phase, so that its id is not given to another array.
         return self._recall(
             request.data,
-            (id(request.phase),),
+            (id(request.phase), _glance(request.phase)),
             lambda: (from_polar(request.data, request.phase), request.phase),
         )[0]
 
@@ -98,8 +100,7 @@ class Planner:
 
     def recipe(self, request: Request) -> Recipe:
         if request.replay is not None:
-            layout = request.replay._layout(request.data.shape, request.axes, request.spacing)
-            recipe = replace(request.replay, axes=layout.axes, spacing=layout.spacing)
+            recipe = request.replay._replayed(request.data, request.axes, request.spacing)
             self.job(request, recipe).check_data()
             return replace(recipe, strength=request.strength)
         names = ("method", "axes", "spacing", "slicewise", "psf")
@@ -132,14 +133,22 @@ class Planner:
         return replace(recipe, strength=request.strength)
 
     def _recall(self, data: Any, key: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        key = (_glance(data), *key)
         with self._lock:
             known = self._known
-            for known_data, known_key, value in tuple(known):
-                if known_data is data and same(known_key, key):
-                    return value
-            value = make()
-            known.append((data, key, value))
-            return value
+            found = (entry for entry in tuple(known) if entry[0] is data and same(entry[1], key))
+            if (entry := next(found, None)) is None:
+                with cautions.gathered() as said:
+                    known.append(entry := (data, key, make(), said))
+        cautions.repeat(entry[3])
+        return entry[2]
+
+
+def _glance(data: Any) -> bytes:
+    """A few values from all over an array. napari cannot tell when one is changed in place."""
+    if not isinstance(data, np.ndarray) or not data.size:
+        return b""
+    return data.flat[np.random.default_rng(0).integers(data.size, size=256)].tobytes()
 
 
 def maps(model: NoiseModel) -> dict[str, np.ndarray]:

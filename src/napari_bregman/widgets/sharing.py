@@ -10,13 +10,13 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from .. import reproduce
+from .. import io, reproduce
 from ..pipeline.polar import turn_length
 from ..pipeline.recipe import Recipe
-from ..plugin.conversion import RECIPE
 from ..plugin.geometry import full_data
-from ..plugin.results import ORIGIN, find
-from ..plugin.sources import file_of, spacing_of
+from ..plugin.records import ORIGIN, RECIPE
+from ..plugin.results import find
+from ..plugin.sources import file_of, origin_of, spacing_of
 from .controls import Controls
 from .parts import Note, button
 
@@ -61,8 +61,7 @@ class Sharing(Controls):
         """Call `use` with the run and with what to call it, once its recipe is resolved."""
         self.shared.say("")
         selected = self._viewer.layers.selection.active
-        if selected is not None and ORIGIN in selected.metadata:
-            origin = selected.metadata[ORIGIN]
+        if selected is not None and (origin := origin_of(selected)):
             source = find(self._viewer, origin.source)
             run = self._run_of(
                 selected.metadata[RECIPE],
@@ -88,14 +87,12 @@ class Sharing(Controls):
         )
 
     def _run_of(self, recipe: Recipe, source: Image, **facts: Any) -> reproduce.Run:
-        # A result remembers its source's file for the header alone.
-        file = None if RECIPE in source.metadata else file_of(source)
         saved = self._saved[1] if self._saved and self._saved[0] == recipe else None
         return reproduce.Run(
             recipe=recipe,
             multiscale=source.multiscale,
             in_microns=spacing_of(source, recipe.axes)[1],
-            file=file.image if file else None,
+            file=_own_file(source),
             recipe_path=saved,
             **facts,
         )
@@ -105,11 +102,9 @@ class Sharing(Controls):
             return run
         if (phase := find(self._viewer, unique_id)) is None:
             return replace(run, layer=None, file=None)
-        file = file_of(phase)
+        file = _own_file(phase)
         turn = turn_length(full_data(phase))
-        return replace(
-            run, phase=reproduce.Phase(phase.name, turn, file.image.path if file else None)
-        )
+        return replace(run, phase=reproduce.Phase(phase.name, turn, file and file.path))
 
     def _copy(self, spell: Callable[[reproduce.Run], str]) -> None:
         def copy(run: reproduce.Run, name: str) -> None:
@@ -128,6 +123,12 @@ class Sharing(Controls):
         chosen, _ = QFileDialog.getSaveFileName(self.native, "Save recipe", "recipe.json", _FILTER)
         if chosen:
             path = Path(chosen).absolute()
+            if path.suffix.lower() != ".json":  # or the dialog for loading would not list it
+                path = path.with_name(path.name + ".json")
+                if path.exists():
+                    raise ValueError(
+                        f"{path.name} exists already. To replace it, choose it by name."
+                    )
             self._with_run(save)
 
     def _load_recipe(self) -> None:
@@ -138,3 +139,9 @@ class Sharing(Controls):
             self._saved = (recipe, Path(chosen).absolute())
             self.refit.native.show()
             self.shared.say(f"Loaded {Path(chosen).name}.")
+
+
+def _own_file(layer: Image) -> io.Image | None:
+    """The file that holds the layer's very values."""
+    file = file_of(layer)
+    return file.image if file and not file.derived else None

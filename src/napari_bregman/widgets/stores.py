@@ -1,5 +1,6 @@
 """Results that go to a Zarr store instead of into memory."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import psutil
 from napari.layers import Image
 
 from .. import io
@@ -18,7 +20,31 @@ from ..pipeline.job import Job
 from ..pipeline.recipe import Recipe
 from ..plugin.conversion import from_layer
 from ..plugin.geometry import full_data, placement
-from ..plugin.sources import file_of
+from ..plugin.sources import header_for
+
+
+def too_large(*arrays: Any) -> bool:
+    """Whether their results would leave less than half of the free memory."""
+    needed = sum(math.prod(array.shape) * max(array.dtype.itemsize, 4) for array in arrays)
+    return needed > psutil.virtual_memory().available / 2
+
+
+def stores_for(path: Path | None, layers: list[Image], axes: list[str]) -> list["Store | None"]:
+    """A store for each layer's result, or without a path None for each."""
+    if path is None:
+        if too_large(*map(full_data, layers)):
+            raise ValueError(
+                "The result is too large for memory. Choose a Zarr store under 'Write to',"
+                " and press Run again."
+            )
+        return [None] * len(layers)
+    stem, suffix = io.split_suffix(path)
+    suffix = suffix if suffix.endswith(".zarr") else ".zarr"
+    ends = [""] if len(layers) == 1 else [f"-{n + 1}" for n in range(len(layers))]
+    return [
+        Store.for_layer(path.with_name(stem + end + suffix), layer, letters)
+        for end, layer, letters in zip(ends, layers, axes, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -32,10 +58,8 @@ class Store:
     def for_layer(cls, path: Path, layer: Image, axes: str) -> "Store":
         if path.exists():
             raise ValueError(f"{path.name} exists already. Choose another name under 'Write to'.")
-        state = placement(layer) | {"axis_labels": axes, "rgb": layer.rgb}
-        file = file_of(layer)
-        image = from_layer(full_data(layer), state)
-        return cls(path, replace(image, path=file.image.path if file else None))
+        state = {"axis_labels": axes, "rgb": layer.rgb, "metadata": header_for(layer)}
+        return cls(path, from_layer(full_data(layer), placement(layer) | state))
 
     def fill(self, job: Job, recipe: Recipe, progress: Callable[[float], None]) -> list[da.Array]:
         """Write the result, and return its pyramid, read lazily. Nothing partial is left."""
@@ -43,9 +67,8 @@ class Store:
         like = replace(self.like, data=np.broadcast_to(job.dtype.type(0), job.shape), axes=axes)
         writing.check_output(self.path, like, overwrite=False, keep_type=False)
         staging = Staging(self.path)
+        staging.claim()
         try:
-            staging.discard()
-            staging.clear_files()
             tiles = staging.folder / "blocks"
             values = compute_on_disk(job, like, tiles, progress)
             result = replace(like, data=_Watched(values, progress))
