@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from . import io
+from .io.formats import nearest_writable
 from .methods.method import Method
 from .pipeline.recipe import Recipe
 from .settings import Settings, same
@@ -101,8 +102,9 @@ def as_command(run: Run) -> str:
         raise ValueError("This layer did not come from a file, so copy it as Python instead.")
     if run.mask:
         raise ValueError("A command cannot hold a drawn region, so copy it as Python instead.")
-    stem, suffix = io.split_suffix(file.path)
-    suffix = suffix if suffix in io.WRITABLE and suffix != ".png" else ".ome.tif"
+    stem = io.split_suffix(file.path)[0]
+    suffix = nearest_writable(file.path, file.affine is not None)
+    suffix = ".ome.tif" if suffix == ".png" else suffix  # PNG would round the result
     output = file.path.with_name(
         f"{stem}_{'denoised' if recipe.psf is None else 'deconvolved'}{suffix}"
     )

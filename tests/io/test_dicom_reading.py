@@ -5,7 +5,8 @@ import pydicom
 import pytest
 from pydicom import Dataset, uid
 
-from napari_bregman import io
+from napari_bregman import Gaussian, io, plan
+from napari_bregman.reproduce import Run, as_command
 
 SAGITTAL = [0, 1, 0, 0, 0, -1]
 
@@ -141,3 +142,10 @@ def test_a_truncated_slice_is_named(tmp_path):
         victim.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=f"{victim.name}: it is truncated"):
             np.asarray(io.read(tmp_path).data)
+
+
+def test_a_copied_command_keeps_the_scanners_affine(tmp_path):
+    write_series(tmp_path, [0, 2, 4])
+    image = io.read(tmp_path)
+    recipe = plan(image.data, Gaussian(sigma=1), "tv", axes=image.axes)
+    assert "_denoised.nii.gz" in as_command(Run(recipe=recipe, file=image))

@@ -218,6 +218,11 @@ def test_pages_of_another_size_are_another_image_unless_a_thumbnail(tmp_path):
     assert images[0].series_count == 2
 
 
+def test_a_tiffs_axes_may_be_in_lower_case(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((5, 6, 7)), metadata={"axes": "tyx"})
+    assert io.read(tmp_path / "a.tif").axes == "TYX"
+
+
 def test_print_resolution_is_no_voxel_size(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", np.ones((4, 4)), resolution=(72, 72))
     tifffile.imwrite(tmp_path / "b.tif", np.ones((4, 4)), resolution=(2e4, 1e4), resolutionunit=3)

@@ -143,20 +143,16 @@ def _form_series(scans: list[Path]) -> bool:
 
 
 def _items_of(source: Path, folder: Path, suffix: str | None) -> Iterator[Item]:
-    stem, own = split_suffix(Path(os.path.abspath(source)))
-    count, default = 1, own if own in io.WRITABLE else ".ome.tif"
+    named = Path(os.path.abspath(source))
+    stem, own = split_suffix(named)
+    count, has_affine = 1, False
     if source.is_dir() or own in _MAY_HOLD_SEVERAL or is_dicom(source):
-        try:
+        with suppress(ValueError):  # it fails again when its turn comes, and is then reported
             image = io.read(source)
-        except ValueError:
-            pass  # it fails again when its turn comes, and is then reported
-        else:
-            count = image.series_count
-            if own not in io.WRITABLE and (image.affine is not None or is_zarr(source)):
-                default = ".zarr" if is_zarr(source) else ".nii.gz"
+            count, has_affine = image.series_count, image.affine is not None
+    suffix = suffix or formats.nearest_writable(named, has_affine)
     for series in range(count):
-        name = stem + (f"_{series + 1}" if series else "") + (suffix or default)
-        yield Item(source, folder / name, series)
+        yield Item(source, folder / (stem + (f"_{series + 1}" if series else "") + suffix), series)
 
 
 def _with_distinct_outputs(items: list[Item]) -> list[Item]:

@@ -25,6 +25,13 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def nearest_writable(source: Path, has_affine: bool) -> str:
+    """The suffix for a result: the source's own, or else the one that keeps most of it."""
+    if (own := split_suffix(source)[1]) in WRITABLE:
+        return own
+    return ".zarr" if is_zarr(source) else ".nii.gz" if has_affine else ".ome.tif"
+
+
 def is_dicom(path: Path) -> bool:
     """Scanners often give their files no suffix, so look for the format's own mark."""
     suffix = split_suffix(path)[1]

@@ -36,7 +36,7 @@ def read_tiff(path: Path, series: int) -> Image:
         _check_complete(path, file, found)
         return Image(
             _pixels(path, file, series, 0),
-            _named_axes(found.axes),
+            _named_axes(found.axes.upper()),
             levels=tuple(_pixels(path, file, series, n) for n in range(1, len(found.levels))),
             series_count=len(images),
             **_metadata(file, series),
