@@ -38,7 +38,7 @@ need_packages() {
 
 make_venv() {
     local python
-    for python in python3 python3.11 python3.12 python3.13 ""; do
+    for python in python3 python3.11 python3.12 python3.13 python3.14 ""; do
         "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
     done
     if [[ -z $python ]]; then
