@@ -1,5 +1,7 @@
+import gc
 import threading
 import warnings
+import weakref
 from dataclasses import dataclass
 
 import dask.array as da
@@ -337,10 +339,15 @@ def test_values_changed_in_place_are_measured_again(viewer, open_widget, run, ph
 
 
 def test_a_closed_widget_rests_until_it_is_shown_again(viewer, open_widget, settle, photons):
-    widget = open_widget()
+    deleted = weakref.ref(viewer.add_image(photons(96, 96)).data)
+    settle(widget := open_widget())
     widget.close()
+    viewer.layers.clear()
     layer = viewer.add_image(photons(96, 96))
-    assert widget.image.value is None
+    settle(widget)
+    gc.collect()
+    assert deleted() is None
+    assert "Photon noise" not in widget.found.value
     widget.show()
     settle(widget)
     assert widget.image.value is layer

@@ -33,7 +33,7 @@ def write_layer(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
         if not named:
             path += ".ome.tif" if image.affine is None else ".nii.gz"
             if Path(path).exists():
-                raise FileExistsError(f"{path} exists already. To replace it, choose it by name.")
+                raise FileExistsError(f"{path} exists. To replace it, choose it by name.")
         written = io.write(path, image, recipe=recipe, overwrite=named)
     except ValueError as error:  # napari takes this type to mean "no such writer", and hides it
         raise OSError(str(error)) from None

@@ -23,17 +23,7 @@ from .running import Running
 from .sharing import Sharing
 from .stores import too_large
 
-_EDITS = {
-    "data",
-    "paint",
-    "scale",
-    "translate",
-    "rotate",
-    "shear",
-    "affine",
-    "units",
-    "axis_labels",
-}
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 class DenoiseWidget(Running, Sharing):
@@ -69,15 +59,8 @@ class DenoiseWidget(Running, Sharing):
         self._on(self.show_maps.changed, self._show_maps)
         self._on(self.method.changed, self._show_method)
         self._on(self.method_settings.changed, self._typing)
-        for control in (
-            self.method,
-            self.strength,
-            self.slicewise,
-            self.refit,
-            self.phase,
-            self.region,
-        ):
-            self._on(control.changed, self._changed)
+        for name in ("method", "strength", "slicewise", "refit", "phase", "region"):
+            self._on(self[name].changed, self._changed)
         self._on(self.preview.changed, self._preview_toggled)
         self._on(self.compare.native.pressed, self._hold)
         self._on(self.compare.native.released, self._release)
@@ -88,9 +71,7 @@ class DenoiseWidget(Running, Sharing):
         for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
             self._listen(event, self._view_moved)
         self._listen(viewer.canvas.events.size, self._view_moved)
-        self._listen(
-            viewer.layers.events, self._layer_edited
-        )  # the list repeats its layers' events
+        self._listen(viewer.layers.events, self._layer_edited)  # it repeats the layers' events
         self._listen(viewer.layers.events.removed, self._layer_removed)
         self._listen(viewer.layers.selection.events.changed, self._selection_changed)
 
@@ -114,7 +95,7 @@ class DenoiseWidget(Running, Sharing):
         self._say_of_preview("")
 
     def _layer_edited(self, event: Any) -> None:
-        if event.type not in _EDITS:
+        if event.type not in ("data", "paint", *_GEOMETRY):
             return
         layer = event.sources[0]
         if event.type == "data" and isinstance(layer, Image):

@@ -21,6 +21,8 @@ PREVIEWS: WeakSet[Image] = WeakSet()
 # Every panel whose Qt side exists. Python's collector also runs in worker threads, and if it
 # took a closed panel apart there, Qt would later call what is left of it and crash.
 _ALIVE: dict[int, "Panel"] = {}
+_LIST_EVENTS = ("inserted", "removed", "reordered", "renamed")
+_MOST_CAUTIONS = 4
 
 
 class Panel(Container):
@@ -52,8 +54,9 @@ class Panel(Container):
         self.native.layout().addWidget(scroll)
 
         self._watcher = _Watcher(self)
-        for name in ("inserted", "removed", "reordered", "renamed"):
-            self._listen(getattr(self._viewer.layers.events, name), self.reset_choices)
+        # Also once closed, or the lists of layers would keep deleted ones in memory.
+        for name in _LIST_EVENTS:
+            getattr(self._viewer.layers.events, name).connect(self.reset_choices)
 
     def _add(self, label: str | None, *controls: Widget, to: Rows | None = None) -> None:
         """Make controls this container's, and lay them out as a row."""
@@ -109,7 +112,9 @@ class Panel(Container):
         return "Open an image, or try File > Open Sample > Bregman."
 
     def _say_with_cautions(self, note: Note, text: str, cautions: list[str]) -> None:
-        lines = [text, *map(_capitalised, cautions)]
+        lines = [text, *cautions[:_MOST_CAUTIONS]]
+        if len(cautions) > _MOST_CAUTIONS:
+            lines.append(f"and {len(cautions) - _MOST_CAUTIONS} more like these")
         note.say("\n".join(lines), self._colour("warning") if cautions else None)
 
     def _hidden(self) -> None:
@@ -131,11 +136,13 @@ class Panel(Container):
         self._closed = False
         for event, callback in self._listening:
             event.connect(callback)
-        self.reset_choices()
 
 
 def _release(key: int, *_: Any) -> None:
-    _ALIVE.pop(key)._let_go()
+    panel = _ALIVE.pop(key)
+    panel._let_go()
+    for name in _LIST_EVENTS:
+        getattr(panel._viewer.layers.events, name).disconnect(panel.reset_choices)
 
 
 class _Watcher(QObject):
@@ -167,10 +174,5 @@ class _Watcher(QObject):
 def _plain_words(error: Exception) -> str:
     text = str(error)
     if isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError) and text:
-        return _capitalised(text)
+        return text[0].upper() + text[1:] if text.split()[0].isalpha() else text
     return f"Something unexpected went wrong. {type(error).__name__}: {text}"
-
-
-def _capitalised(text: str) -> str:
-    """Unless it starts with a file's name."""
-    return text[0].upper() + text[1:] if text.partition(" ")[0].isalpha() else text

@@ -104,7 +104,7 @@ class Sharing(Controls):
             return replace(run, layer=None, file=None)
         file = _own_file(phase)
         turn = turn_length(full_data(phase))
-        return replace(run, phase=reproduce.Phase(phase.name, turn, file and file.path))
+        return replace(run, phase=reproduce.Phase(phase.name, turn, file.path if file else None))
 
     def _copy(self, spell: Callable[[reproduce.Run], str]) -> None:
         def copy(run: reproduce.Run, name: str) -> None:
@@ -126,9 +126,7 @@ class Sharing(Controls):
             if path.suffix.lower() != ".json":  # or the dialog for loading would not list it
                 path = path.with_name(path.name + ".json")
                 if path.exists():
-                    raise ValueError(
-                        f"{path.name} exists already. To replace it, choose it by name."
-                    )
+                    raise ValueError(f"{path.name} exists. To replace it, choose it by name.")
             self._with_run(save)
 
     def _load_recipe(self) -> None:
