@@ -47,6 +47,19 @@ class Blur(ABC):
         """A filter in the DCT's basis that is at least KᵀK."""
         return self.power
 
+    @cached_property
+    def absolute(self) -> "Blur | None":
+        """The blur without the kernel's signs, if it has negative lobes."""
+        return blur_for(np.abs(self.kernel), self.shape) if self.kernel.min() < 0 else None
+
+    @cached_property
+    def gain(self) -> float:
+        """The most that it amplifies a wave, which is above 1 only if it has negative lobes."""
+        if self.kernel.min() >= 0:
+            return 1.0
+        response = fft.rfftn(self.kernel, [2 * taps for taps in self.kernel.shape])
+        return max(float(np.abs(response).max()), 1.0)
+
     def solve(
         self, response: np.ndarray, blurred: np.ndarray, direct: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from scipy import special
 _AXIAL_ZEROS = 3
 _AIRY_RADII = {"widefield": 20, "plane": 8, "confocal": 5}
 _MOST_RADIUS = 192  # voxels
+_FAR = 60  # radii of the focus: a larger voxel holds no more of its light, and only costs more
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ def microscope_kernel(
     """
     airy = objective.airy_radius(emission)
     planes, depth_step = grid.get("Z", (1, 1.0))
+    depth_step = min(depth_step, _FAR * objective.axial_radius(emission))
     last = min(math.ceil(_AXIAL_ZEROS * objective.axial_radius(emission) / depth_step), planes - 1)
     depth = np.arange(min(last, _MOST_RADIUS) + 1) * depth_step
     kind = "confocal" if excitation else "widefield" if last else "plane"
@@ -66,7 +68,7 @@ def microscope_kernel(
     extent = min(cone, _AIRY_RADII[kind] * airy)
 
     # A pixel gathers the light of its whole area, so large ones are sampled several times.
-    steps = [grid[axis][1] if axis in grid else airy / 4 for axis in "YX"]
+    steps = [min(grid[axis][1], _FAR * airy) if axis in grid else airy / 4 for axis in "YX"]
     samples = [math.ceil(5 * step / airy) | 1 for step in steps]
     radii = [min(math.ceil(extent / step), _MOST_RADIUS) for step in steps]
     y, x = (

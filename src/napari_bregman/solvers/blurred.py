@@ -121,9 +121,10 @@ class WeightedFit:
         if seen.multiplicative:
             share = (tent_mean(u, near) + u) / 2 + 0.05 * np.maximum(blurred, seen.floor)
             share += 1e-3 * np.sqrt(variance) + TINY
-            curvature = blur.adjoint(weight * blur(share)) / share
+            unsigned = blur.absolute or blur
+            curvature = unsigned.adjoint(weight * unsigned(share)) / share
         else:
-            curvature = blur.adjoint(weight)
+            curvature = blur.adjoint(weight) * blur.gain**2
         step = 1 / (np.abs(curvature) + tether)
         first = u.copy()
         for _ in range(self._steps):

@@ -32,7 +32,12 @@ def em_step(seen: Observation, signal: np.ndarray) -> np.ndarray:
     if not seen.multiplicative:
         return signal + seen.blur.adjoint(seen.trust * (seen.data - mean)) / seen.coverage
     mean = np.ascontiguousarray(mean, np.float32)
-    _relative_misfit(seen.data.ravel(), seen.trust.ravel(), mean.ravel())
+    data = seen.data
+    if seen.blur.absolute is not None:
+        # Negative lobes can cancel all the light, and a ratio to none would blow up.
+        lift = np.maximum(seen.blur.absolute(signal) / 2 - mean, 0)
+        data, mean = data + lift, mean + lift
+    _relative_misfit(data.ravel(), seen.trust.ravel(), mean.ravel())
     result = seen.blur.adjoint(mean)
     _multiply(signal.ravel(), seen.floor[()], seen.coverage.ravel(), result.ravel())
     return result
@@ -43,6 +48,7 @@ def accelerated(
 ) -> Iterator[np.ndarray]:
     """The iterates of `step`, by default `em_step`, each started ahead of the last."""
     signal = before = seen.start()
+    seen = _damped(seen, seen.coverage)
     for count in itertools.count():
         yield signal
         momentum = np.float32(min(count / (count + 3), most_momentum()))
@@ -53,6 +59,13 @@ def accelerated(
             ahead = np.maximum(signal + momentum * (signal - before), seen.floor)
         before, signal = signal, step(ahead) if step else em_step(seen, ahead)
         np.maximum(signal, seen.floor, out=signal)
+
+
+def _damped(seen: Observation, coverage: np.ndarray) -> Observation:
+    """A larger coverage only shortens the steps, as a kernel that amplifies needs."""
+    seen = copy.copy(seen)
+    seen.coverage = coverage if seen.blur.gain == 1 else coverage * seen.blur.gain**2
+    return seen
 
 
 def richardson_lucy(seen: Observation, iterations: int, tick: Callable[[], None]) -> np.ndarray:
@@ -70,8 +83,7 @@ def em_tv(
 
     `prior` is weighted against the I-divergence, or against unit Gaussian noise.
     """
-    pull, seen = np.zeros_like(seen.data), copy.copy(seen)
-    seen.coverage = np.maximum(seen.coverage, 1)  # a larger one only shortens the steps
+    pull, seen = np.zeros_like(seen.data), _damped(seen, np.maximum(seen.coverage, 1))
 
     def step(signal: np.ndarray) -> np.ndarray:
         target = em_step(seen, signal)
