@@ -84,10 +84,12 @@ def _typed(label: str, value: Any, hint: Any) -> Any:
         return float(value)
     elif isinstance(value, Integral) and int in kinds:
         return int(value)
-    elif isinstance(value, list | tuple) and tuple in kinds:
+    elif isinstance(value, list | tuple | np.ndarray) and tuple in kinds:
         return _nested_tuple(value)
     elif np.ndarray in kinds and np.ndim(value) > 0:
-        array = np.array(value, float)
+        if (array := np.asarray(value)).dtype.kind not in "biufO":
+            raise TypeError(f"{label} must hold real numbers, not {array.dtype}")
+        array = array.astype(float)
         array.flags.writeable = False
         return array
     elif isinstance(value, kinds):
@@ -97,6 +99,8 @@ def _typed(label: str, value: Any, hint: Any) -> Any:
 
 
 def _nested_tuple(value: Any) -> Any:
+    """Of Python's own numbers, which can be hashed and come back from JSON as they were."""
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
     return tuple(map(_nested_tuple, value)) if isinstance(value, list | tuple) else value
 
 

@@ -8,13 +8,12 @@ import numpy as np
 from scipy import special
 
 from ..jit import kernel
-from ..operators.frames import Frames
+from ..operators.frames import Frames, as_real
 from ..operators.table import Table
 from ..settings import setting
 from . import magnitude, sigma_map
 from .law import Law
 from .likelihoods import Likelihood
-from .masks import zero_regions
 from .model import NoiseModel
 from .survey import Survey
 
@@ -58,6 +57,7 @@ class Chi(NoiseModel):
         **known
             Fields that are not to be estimated, such as `coils`.
         """
+        scan, axes = as_real(scan, "a noise scan"), axes and axes.upper()
         if axes is not None and (len(axes) != scan.ndim or not set(axes) & set("ZYX")):
             raise ValueError(
                 f"axes {axes!r} must name each of the {scan.ndim} axes, with Z, Y or X among them"
@@ -87,14 +87,17 @@ class Chi(NoiseModel):
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         sigma, coils = self._known("sigma"), self._known("coils")
-        if self.keep_floor:
-            law = self._law(clean)
-            clean = law.signal(law.to_natural(clean)) * law.scale
+        clean = np.asarray(clean, float)
+        if self._silent:
+            return np.abs(clean)
+        law = self._law_near(clean)
+        signal = law.signal(law.to_natural(clean)) if self.keep_floor else clean / law.scale
         if np.any(self.correlation):
-            along = clean / sigma + self._normal(np.shape(clean), rng)
-            across = 2 * self._gamma(max(coils - 0.5, 1e-9), np.shape(clean), rng)
-            return sigma * np.sqrt(along**2 + across)
-        return sigma * np.sqrt(rng.noncentral_chisquare(2 * coils, (clean / sigma) ** 2))
+            along = signal + self._normal(clean.shape, rng)
+            squares = along**2 + 2 * self._gamma(max(coils - 0.5, 1e-9), clean.shape, rng)
+        else:
+            squares = rng.noncentral_chisquare(2 * coils, np.square(signal, dtype=float))
+        return np.where(sigma > 0, sigma * np.sqrt(squares), np.abs(clean))
 
     @property
     def _silent(self) -> bool:
@@ -104,24 +107,17 @@ class Chi(NoiseModel):
     def _positive(self) -> bool:
         return True
 
-    def _missing(self, data: np.ndarray) -> np.ndarray:
-        return zero_regions(data)
-
     def mean(self, clean: np.ndarray) -> np.ndarray:
         return np.asarray(clean, float) if self.keep_floor else super().mean(clean)
 
     def variance(self, clean: np.ndarray) -> np.ndarray:
-        if not self.keep_floor:
+        if self._silent or not self.keep_floor:
             return super().variance(clean)
-        law = self._law(np.asarray(clean))
+        law = self._law_near(clean)
         return law.variance(law.to_natural(clean)) * np.square(law.scale, dtype=float)
 
     def _law(self, data: np.ndarray) -> Law:
-        sigma, coils = self._known("sigma"), self._known("coils")
-        if (
-            isinstance(sigma, np.ndarray) and not sigma.all()
-        ):  # a scanner's map is zero where it has masked
-            sigma = np.where(sigma > 0, sigma, sigma.max() or np.abs(data).max() * 1e-6 or 1.0)
+        sigma, coils = self._without_zeros(self._known("sigma"), data), self._known("coils")
         return ChiLaw(
             scale=sigma, coils=coils, correlation=self.correlation, keep_floor=self.keep_floor
         )
@@ -186,6 +182,7 @@ class Chi(NoiseModel):
             tissue = magnitude.in_tissue(survey, darkest.sigma(coils), coils)
         empty, bright, price = survey.curve, tissue.curve, 6.0
         if isinstance(sigma, np.ndarray):
+            sigma = self._without_zeros(sigma, np.ones(1))
             empty, bright = (sigma_map.curve_in_sigmas(each, sigma) for each in (survey, tissue))
             sigma, price = 1.0, 20.0
         dark = 1.25 * magnitude.floor_of(coils) * sigma

@@ -21,7 +21,7 @@ def validate(clip: tuple | None) -> None:
     if clip is None:
         return
     numbers = [limit for limit in clip if limit is not None]
-    real = all(isinstance(x, int | float | np.number) and math.isfinite(x) for x in numbers)
+    real = all(isinstance(x, int | float) and math.isfinite(x) for x in numbers)
     if len(clip) != 2 or not real or (len(numbers) == 2 and numbers[0] >= numbers[1]):
         raise ValueError(
             f"clip must be (low, high) in rising order, with None for an open end, not {clip!r}"

@@ -17,10 +17,10 @@ def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
         check(noise, frames)
         return noise
     if noise is None:
-        survey = Survey(frames)
+        survey = _in_range(Survey(frames))
         model = _likeliest(survey)
     else:
-        survey = Survey(frames, noise.correlation, noise._calibrated, noise._speckled)
+        survey = _in_range(Survey(frames, noise.correlation, noise._calibrated, noise._speckled))
         model = noise._estimated(survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means
@@ -41,6 +41,16 @@ def check(noise: NoiseModel, frames: Frames) -> None:
     """Raise ValueError if the data cannot have this noise."""
     if noise._positive:
         _check_sign(noise, Survey(frames))
+
+
+def _in_range(survey: Survey) -> Survey:
+    """Fits take fourth powers of the values, which must stay within float64."""
+    if not 1e-70 < survey.unit < 1e70 and not survey.silent:
+        raise ValueError(
+            f"the image's values span {survey.unit:.3g}, too far from 1 to measure their noise;"
+            " multiply it by a constant first"
+        )
+    return survey
 
 
 def _check_sign(noise: NoiseModel, survey: Survey) -> None:

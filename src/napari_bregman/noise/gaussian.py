@@ -47,7 +47,7 @@ class Gaussian(Detector):
         return float(np.median(sigma)) ** 2
 
     def _unclipped_law(self, data: np.ndarray) -> Law:
-        sigma = self._known("sigma")
+        sigma = self._without_zeros(self._known("sigma"), data)
         return GaussianLaw(
             zero=float(data.mean(dtype=float)), scale=sigma, correlation=self.correlation
         )

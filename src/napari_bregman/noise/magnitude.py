@@ -113,7 +113,7 @@ def covering(background: Survey, tissue: Survey) -> Correlation:
 
 @dataclass(frozen=True)
 class Darkest:
-    """The mean and the next two cumulants of the squared magnitude, in an even, dark area.
+    """The mean, variance and skewness of the squared magnitude, in an even, dark area.
 
     In empty space that square is Gamma distributed, with the coils as its shape
     (St-Jean et al., 2020).
@@ -121,7 +121,7 @@ class Darkest:
 
     power: float
     variance: float
-    third: float
+    skewness: float
     count: float
     unsteadiness: float = 0.0  # how much more frames differ than empty space would
 
@@ -179,8 +179,10 @@ class Darkest:
     def _of_squares(cls, squares: np.ndarray, overlap: int) -> "Darkest":
         power = float(squares.mean())
         excess = squares - power
-        variance, third = (excess * excess).mean(), (excess * excess * excess).mean()
-        return cls(power, float(variance), float(third), squares.size / overlap)
+        variance = float((excess * excess).mean())
+        excess /= math.sqrt(variance) or 1  # higher powers of the values could leave float64
+        skewness = float((excess * excess * excess).mean())
+        return cls(power, variance, skewness, squares.size / overlap)
 
     @property
     def coils(self) -> float:
@@ -193,7 +195,7 @@ class Darkest:
     def _shape(self) -> tuple[float, float]:
         """A ratio that is 2 in empty space and falls to 1.5 with a signal, and its error."""
         error = math.hypot(0.04, 2 * math.sqrt(6 * (self.coils + 5) / self.count))
-        return self.power * self.third / (self.variance**2 or math.inf), error
+        return self.power * self.skewness / (math.sqrt(self.variance) or math.inf), error
 
     @property
     def shares_noise(self) -> bool:
@@ -230,7 +232,9 @@ class Darkest:
         signal = math.sqrt(self.power**2 - self.variance)  # squared, if this were Rician
         noise = (self.power - signal) / 2
         shape, error = self._shape
-        filled = self.power * 8 * noise**2 * (2 * noise + 3 * signal) / self.variance**2
+        filled = (
+            8 * noise**2 / self.variance * self.power * (2 * noise + 3 * signal) / self.variance
+        )
         evidence = (max(shape - filled, 0) ** 2 - max(2 - shape, 0) ** 2) / error**2
         bright = curve.mean > 1.25 * mean
         if not bright.any():

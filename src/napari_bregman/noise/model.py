@@ -11,7 +11,11 @@ from ..operators.frames import Patch
 from ..settings import Settings, setting
 from .correlation import coloured, neighbours, validate
 from .law import Law
+from .masks import zero_regions
 from .survey import Survey
+
+# Natural units. Beyond, float32 cannot show the noise, and its squares overflow.
+_MOST_UNITS = 1e14
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,17 +90,28 @@ class NoiseModel(Settings, ABC):
 
     def mean(self, clean: np.ndarray) -> np.ndarray:
         """The mean of many noisy images of `clean`."""
-        law = self._law(np.asarray(clean))
+        if self._silent:
+            return np.array(clean, float)
+        law = self._law_near(clean)
         return law.to_image(law.mean(law.to_natural(clean)))
 
     def variance(self, clean: np.ndarray) -> np.ndarray:
         """The variance of many noisy images of `clean`."""
-        law = self._law(np.asarray(clean))
+        if self._silent:
+            return np.zeros(np.shape(clean))
+        law = self._law_near(clean)
         return law.variance(law.mean(law.to_natural(clean))) * np.square(law.scale, dtype=float)
 
     @abstractmethod
     def _law(self, data: np.ndarray) -> Law:
         """The mathematics of a complete model, in units that suit the finite array `data`."""
+
+    def _law_near(self, values: np.ndarray) -> Law:
+        """The law in units that suit most of `values`, whatever the others are."""
+        some = np.ravel(values)[:: np.size(values) // 512 | 1].astype(float)
+        some = some[np.isfinite(some) & (some != 0)]
+        quartile = np.abs(some).argsort()[some.size // 4 :][:1]
+        return self._law(some[quartile] if some.size else np.ones(1))
 
     @property
     def _silent(self) -> bool:
@@ -109,8 +124,18 @@ class NoiseModel(Settings, ABC):
         return False
 
     def _missing(self, data: np.ndarray) -> np.ndarray:
-        """Where `data` hold padding or a mask instead of a measurement."""
-        return np.zeros(data.shape, bool)
+        """Where `data` hold padding, a mask or a fill value instead of a measurement."""
+        missing = zero_regions(data) if self._masks_zeros else np.zeros(data.shape, bool)
+        if not self._silent:
+            law = self._law_near(data)
+            reach = _MOST_UNITS * law.scale
+            missing |= (data > law.zero + reach) | (data < law.zero - reach)
+        return missing
+
+    @property
+    def _masks_zeros(self) -> bool:
+        """Whether a region of exact zeros is impossible as data."""
+        return self._positive or self._speckled
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         """`data` without the faults that the model names, such as hot pixels."""
@@ -143,6 +168,13 @@ class NoiseModel(Settings, ABC):
                     f"the {name} map has shape {values.shape}, but the image's spatial axes have "
                     f"{tuple(shape)}; give a map of that shape, or one number"
                 )
+
+    @staticmethod
+    def _without_zeros(sigma: Any, data: np.ndarray) -> Any:
+        """A deviation to divide by. A scanner's map is zero where it has masked."""
+        if np.ndim(sigma) and not sigma.all():
+            return np.where(sigma > 0, sigma, sigma.max() or np.abs(data).max() * 1e-6 or 1.0)
+        return sigma
 
     def _normal(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         return coloured(rng.standard_normal(shape), self.correlation)

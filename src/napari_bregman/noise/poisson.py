@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from ..operators.frames import Patch, read
+from ..operators.frames import Patch, as_real, read
 from ..operators.smoothing import as_volume
 from ..operators.table import Table
 from ..settings import setting
@@ -17,7 +17,6 @@ from .detector import Detector, neighbour_mean
 from .gaussian import Gaussian
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood
-from .masks import zero_regions
 from .survey import Survey
 from .survey.curve import Curve
 
@@ -54,6 +53,7 @@ class Poisson(Detector):
         **known
             Other fields, such as `gain`. Those left out are estimated from the image later.
         """
+        frames = as_real(frames, "dark frames")
         count = frames.shape[0] if len(frames.shape) > 1 else 0
         if count < 4:
             raise ValueError(
@@ -83,7 +83,7 @@ class Poisson(Detector):
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         gain, offset, read_noise = map(self._known, self._parameters)
-        light = expected = clean - self._typical[0]
+        light = expected = np.asarray(clean) - self._typical[0]
         if gain:
             light = gain * rng.poisson(np.maximum(expected, 0) / gain)
         if np.any(self.correlation):
@@ -110,7 +110,8 @@ class Poisson(Detector):
         gain = self._known("gain")
         offset, dark = self._typical
         if gain**2 * _MOST_PHOTONS <= dark:
-            return Gaussian(sigma=math.sqrt(dark), correlation=self.correlation)._law(data)
+            sigma = math.sqrt(dark) or self.read_noise  # a map that is mostly zero
+            return Gaussian(sigma=sigma, correlation=self.correlation)._law(data)
         return PoissonLaw(
             zero=offset - dark / gain, scale=gain, correlation=self.correlation, dark=dark / gain**2
         )
@@ -119,10 +120,10 @@ class Poisson(Detector):
         gain, (offset, dark) = self._known("gain"), self._typical
         return gain * (mean - offset) + dark
 
-    def _missing(self, data: np.ndarray) -> np.ndarray:
+    @property
+    def _masks_zeros(self) -> bool:
         gain, (offset, dark) = self._known("gain"), self._typical
-        padded = offset > 6 * math.sqrt(dark) + gain and (self.clip is None or self.clip[0] != 0)
-        return zero_regions(data) if padded else super()._missing(data)
+        return offset > 6 * math.sqrt(dark) + gain and (self.clip is None or self.clip[0] != 0)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         """Take out the chip's pattern, and let each pixel count as little as its noise deserves."""
@@ -133,8 +134,9 @@ class Poisson(Detector):
         if np.ndim(read_noise):
             near = neighbour_mean(as_volume(np.ascontiguousarray(data))).reshape(data.shape)
             shot = gain * np.maximum(near - typical, 0)
-            own = np.maximum(shot + read_noise**2, np.finfo(float).tiny)
-            data = near + (data - near) * np.minimum(1.2 * (shot + dark) / own, 1)
+            own, usual = shot + read_noise**2, 1.2 * (shot + dark)
+            share = np.divide(usual, own, out=np.ones_like(near), where=own > usual)
+            data = near + (data - near) * share
         return super()._mend(data)
 
     @cached_property

@@ -12,7 +12,6 @@ from ..settings import setting
 from .compressed import CompressedLaw, looks_of_skewness, looks_of_variance
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood, LogSpeckle, Quadratic
-from .masks import zero_regions
 from .model import NoiseModel
 from .survey import Survey
 
@@ -56,9 +55,6 @@ class _Speckle(NoiseModel):
     @property
     def _positive(self) -> bool:
         return not self.compression
-
-    def _missing(self, data: np.ndarray) -> np.ndarray:
-        return zero_regions(data)
 
     def _law(self, data: np.ndarray) -> Law:
         law = replace(self._linear_law(data), correlation=self.correlation)

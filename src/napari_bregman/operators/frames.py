@@ -8,6 +8,38 @@ import numpy as np
 
 Region = tuple[slice, ...]
 
+# Round the largest float32 and float64, which GDAL and numpy.nan_to_num write for "no value".
+_FILL = (3.4e38, 3.403e38, 1.79e308)
+
+
+def as_array(value: Any) -> Any:
+    """Something with a NumPy type that slices like an array. Masked voxels become NaN, or False."""
+    if hasattr(type(value), "dims"):  # xarray
+        if not hasattr(type(value), "dtype"):
+            raise TypeError("a Dataset holds several arrays; pass one of them, as in data['name']")
+        value = value.data
+    if hasattr(type(value), "toarray"):  # SciPy's sparse arrays
+        value = value.toarray()
+    if np.ma.isMaskedArray(value):
+        value = _filled(value)
+    elif np.ma.isMaskedArray(meta := getattr(value, "_meta", None)):  # the chunks of a Dask array
+        value = value.map_blocks(_filled, meta=_filled(meta))
+    sliced = isinstance(getattr(value, "dtype", None), np.dtype)
+    return value if sliced and not isinstance(value, np.matrix) else np.asarray(value)
+
+
+def as_real(value: Any, what: str) -> Any:
+    array = as_array(value)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{what} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def _filled(array: np.ndarray) -> np.ndarray:
+    if array.dtype.kind in "iu":
+        array = array.astype(np.float32)  # the result's type
+    return np.asarray(np.ma.filled(array, np.nan if array.dtype.kind in "fc" else 0))
+
 
 def read(array: Any, index: tuple[int | slice, ...]) -> np.ndarray:
     """Part of a NumPy, Dask, Zarr or similar array, as a new float64 or complex128 array."""
@@ -75,7 +107,10 @@ class Frames:
         return tuple(index[axis] for axis in sorted(index))
 
     def read(self, frame: int, region: Region | None = None) -> np.ndarray:
+        """With NaN for fill values, which would drown every measurement."""
         data, kept = read(self.array, self.index(frame, region)), [*self.stacked, *self.space]
+        if (huge := (size := np.abs(data.real)) > _FILL[0]).any():
+            data[huge & ((size < _FILL[1]) | (size > _FILL[2]))] = np.nan
         return data.transpose([sorted(kept).index(axis) for axis in kept])
 
     def patches(self, budget: int, size: int) -> list[Patch]:

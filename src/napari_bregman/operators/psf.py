@@ -244,7 +244,7 @@ def _as_array(value: Any, what: str) -> np.ndarray:
         raise ValueError(f"{what} holds NaN or infinity; every value must be finite")
     if not array.any():
         raise ValueError(f"{what} is all zeros; it needs a positive value")
-    array = array.astype(np.result_type(array.dtype.newbyteorder("="), np.float32), order="C")
+    array = array.astype(np.float32 if np.can_cast(array.dtype, np.float32) else float, order="C")
     array.flags.writeable = False
     return array
 

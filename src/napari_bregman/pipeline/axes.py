@@ -10,6 +10,7 @@ import numpy as np
 SPACE = "ZYX"
 CHANNELS = "CS"
 _UNIQUE = "TCSKZYX"
+_UNRELATED = 1e9  # voxels this many times further apart have no bearing on each other
 
 
 def resolve_axes(shape: tuple[int, ...], axes: str | None = None) -> str:
@@ -115,7 +116,7 @@ class Layout:
     @property
     def relative_spacing(self) -> tuple[float, ...]:
         sizes = self.space_spacing or (1.0,) * len(self.space)
-        return tuple(size / min(sizes) for size in sizes)
+        return tuple(min(size / min(sizes), _UNRELATED) for size in sizes)
 
     @property
     def channel_axes(self) -> list[int]:
@@ -153,4 +154,4 @@ def _spacing(spacing: Any, lengths: list[int], axes: str) -> tuple[float, ...] |
 
 
 def _lone(value: Any) -> bool:
-    return isinstance(value, int | float | np.number)
+    return np.isscalar(value) or getattr(value, "ndim", None) == 0

@@ -26,6 +26,8 @@ def lazy_result(
     chunks: tuple[tuple[int, ...], ...],
     tiles: Iterable[Region],
 ) -> da.Array:
+    if isinstance(mask, np.ndarray) and mask.flags.writeable:
+        mask = mask != 0  # a copy, as Dask makes one: a mask may be painted on before it is used
     name = f"bregman-{uuid.uuid4().hex}"
     graph: dict[Any, Any] = {f"work-{name}": DataNode(f"work-{name}", work)}
     sources = [_Source(image, f"image-{name}", graph), _Source(mask, f"mask-{name}", graph)]
@@ -60,7 +62,7 @@ class _Source:
         if not isinstance(self._array, da.Array):
             return [(TaskRef(self._key), tuple(0 if n > 1 else None for n in self._array.shape))]
         spans = [
-            [(0, None)]
+            [(edges.index(1) - 1, None)]  # past any empty chunks
             if edges[-1] == 1
             else [
                 (i, edges[i])

@@ -10,6 +10,7 @@ import psutil
 from ..methods.catalogue import CATALOGUE, lookup
 from ..methods.method import Method
 from ..noise import FAMILIES, NoiseModel
+from ..operators.frames import as_array
 from .axes import SPACE, Layout
 
 MOST_STRENGTH = 100.0
@@ -25,12 +26,7 @@ def is_lazy(image: Any) -> bool:
 
 def as_image(image: Any) -> Any:
     """An array, or something that is sliced like one, of numbers."""
-    if hasattr(image, "dims") and hasattr(image, "coords"):  # xarray
-        image = image.data
-    if np.ma.isMaskedArray(image) and image.dtype.kind in "iufc":
-        image = np.ma.filled(image.astype(result_type(image.dtype)), np.nan)
-    if not isinstance(getattr(image, "dtype", None), np.dtype) or isinstance(image, np.matrix):
-        image = np.asarray(image)
+    image = as_array(image)
     if image.dtype.kind not in "iufc":
         raise TypeError(
             f"the image must be an array of real or complex numbers, not of {image.dtype}"
@@ -110,15 +106,23 @@ def as_mask(mask: Any, layout: Layout) -> Any:
     """The mask with the result's number of axes, each of the result's length or of length 1."""
     if mask is None:
         return None
-    if hasattr(mask, "dims") and hasattr(mask, "coords"):
-        mask = mask.data
-    mask = mask if is_lazy(mask) else np.asarray(mask)
+    mask = as_array(mask)
+    if is_lazy(mask):
+        import dask.array as da
+
+        # Zarr is read tile by tile as it is, but only Dask can compare or reshape it unread.
+        plain = mask.dtype.kind != "f" and mask.shape == layout.shape and layout.coils is None
+        mask = mask if plain else da.asarray(mask)
+    else:
+        mask = np.asarray(mask)
     if mask.dtype.kind not in "biuf":
         raise TypeError(f"the mask must hold booleans or numbers, not {mask.dtype}")
+    if mask.dtype.kind == "f":  # NaN is how xarray and masked arrays say "not here"
+        mask = abs(mask) > 0
     if layout.coils is not None and mask.ndim == len(layout.shape):
         if mask.shape[layout.coils] not in (1, layout.shape[layout.coils]):
             raise ValueError(f"the mask's shape {mask.shape} is not the image's, {layout.shape}")
-        mask = (mask if hasattr(mask, "any") else np.asarray(mask)).any(layout.coils)
+        mask = mask.any(layout.coils)
     layout = layout.combined
     spatial = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
     every = list(range(len(layout.shape)))
@@ -128,7 +132,6 @@ def as_mask(mask: Any, layout: Layout) -> Any:
         ):
             if axes == every:
                 return mask
-            mask = mask if hasattr(mask, "reshape") else np.asarray(mask)
             return mask[tuple(slice(None) if axis in axes else None for axis in every)]
     raise ValueError(
         f"the mask's shape {mask.shape} is neither the image's, {layout.shape}, nor that of its"

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..noise import Chi, Gaussian, NoiseModel
-from ..noise.masks import zero_regions
 from ..operators import coils
 from ..operators.smoothing import radii, tent_mean
 from .receivers import recast
@@ -24,7 +23,7 @@ class Parts:
 
 def root_sum_of_squares(image: Any, axis: int) -> Any:
     """Coils combined as a scanner does it, noise floor included. A Dask array stays lazy."""
-    return np.sqrt((abs(image.astype(np.result_type(image.dtype, float))) ** 2).sum(axis))
+    return np.sqrt((_magnitude(image) ** 2).sum(axis))
 
 
 def of_coils(
@@ -35,7 +34,7 @@ def of_coils(
     origin: tuple[int, ...],
 ) -> Parts:
     """One magnitude image for each frame of `data`, which has the axes (coil, frame, *space)."""
-    missing = _missing(np.asarray(sum(np.abs(coil).astype(float) for coil in data)))
+    missing = _missing(np.asarray(sum(_magnitude(coil) for coil in data)), noise)
     unit = np.asarray(np.maximum(noise.sigma, 1e-6 * np.max(noise.sigma)), float)
     scaled = np.empty(data.shape, np.complex64 if np.iscomplexobj(data) else np.float32)
     for target, coil in zip(scaled, data, strict=True):
@@ -55,7 +54,7 @@ def of_complex(data: np.ndarray, noise: NoiseModel, spacing: tuple[float, ...] |
     Given a `spacing`, a smooth phase is taken out first. That leaves the anatomy in one part, where
     a phase ramp would turn it into stripes in both.
     """
-    missing = _missing(data)
+    missing = _missing(_magnitude(data), noise)
     data = np.where(missing, 0, data.astype(complex, order="C"))
     turn = 1 if spacing is None else np.stack([_smooth_phase(frame, spacing) for frame in data])
     data *= np.conj(turn)
@@ -82,5 +81,10 @@ def _smooth_phase(frame: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     return np.where(steep, turns[1], turns[0])
 
 
-def _missing(frames: np.ndarray) -> np.ndarray:
-    return ~np.isfinite(frames) | np.stack([zero_regions(frame) for frame in frames])
+def _magnitude(values: Any) -> Any:
+    return abs(values.astype(np.result_type(values.dtype, float)))
+
+
+def _missing(magnitudes: np.ndarray, noise: NoiseModel) -> np.ndarray:
+    rician = recast(noise, Chi, coils=1.0)
+    return ~np.isfinite(magnitudes) | np.stack([rician._missing(frame) for frame in magnitudes])

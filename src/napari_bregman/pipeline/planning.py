@@ -57,8 +57,9 @@ def _survey_blocks(channel: Channel, frames: Frames, layout: Layout) -> list[Blo
     full = [block for block, missing in made if block is not None and missing.mean() < 0.5]
     blocks = full or [block for block, _ in made if block is not None]
     if not blocks:
-        ones = np.ones_like(patches[0].data)
-        blocks = [b for b in make_block(ones, patches[0].region, channel, layout)[:1] if b]
+        level = np.median(channel.noise._law(np.zeros(1)).to_image(np.ones(1)))
+        even = np.full_like(patches[0].data, level)
+        blocks = [b for b in make_block(even, patches[0].region, channel, layout)[:1] if b]
     return blocks
 
 

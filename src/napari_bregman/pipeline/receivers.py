@@ -77,11 +77,13 @@ class _RealView:
 
     def __getitem__(self, index: tuple[Any, ...]) -> np.ndarray:
         values = read(self.array, index[:-1])
-        if self.coils is not None:
-            values /= self.deviations[index[self.coils]]
         if self.parts:
-            return values.imag if index[-1] else values.real
-        return np.abs(values) if np.iscomplexobj(values) else values
+            values = np.where(
+                np.isfinite(values), values.imag if index[-1] else values.real, np.nan
+            )
+        elif np.iscomplexobj(values):
+            values = np.abs(values)
+        return values if self.coils is None else values / self.deviations[index[self.coils]]
 
 
 def _covariance(frames: Frames, axis: int) -> np.ndarray:
@@ -91,9 +93,9 @@ def _covariance(frames: Frames, axis: int) -> np.ndarray:
     patches = replace(frames, stacked={axis: slice(None)}).patches(budget, budget // 8)
     detail, level = np.concatenate([_detail(patch.data) for patch in patches], 1)
     stretches = len(detail) // _STRETCH
-    if stretches < count or not (scale := np.abs(detail).mean()):
+    if stretches < count or not detail.any():
         return np.eye(count)
-    shape = (stretches, _STRETCH, count)
+    shape, scale = (stretches, _STRETCH, count), np.median(np.abs(detail[detail != 0]))
     detail, level = (
         each[: stretches * _STRETCH].reshape(shape) / scale for each in (detail, level)
     )

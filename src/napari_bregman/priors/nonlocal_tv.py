@@ -58,7 +58,8 @@ class NonlocalVariation(Prior):
                 u.shape
             )
         if self._stiffness:
-            tether = (self._tether + penalty * (u - self._rest)) / (1 + penalty / self._stiffness)
+            share = self._stiffness / (self._stiffness + penalty)
+            tether = (self._tether + penalty * (u - self._rest)) * share
             moved += float(np.sum((tether - self._tether) ** 2))
             self._tether = tether
             out += tether
