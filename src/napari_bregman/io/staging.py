@@ -38,16 +38,13 @@ class Staging:
                 shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
             self._owner.truncate(0)
             print(mark, end="", file=self._owner, flush=True)
-        self.clear_files()
+        shutil.rmtree(self.files, ignore_errors=True)
+        self.files.mkdir()
 
     def release(self) -> None:
         """Let another run carry on with what is here."""
         if self._owner is not None:
             self._owner.close()
-
-    def clear_files(self) -> None:
-        shutil.rmtree(self.files, ignore_errors=True)
-        self.files.mkdir(parents=True)
 
     def place_for(self, path: Path) -> Path:
         """Where to write the image `path`, under a name that no reader takes for one."""
