@@ -7,6 +7,7 @@ import pytest
 import tifffile
 
 from napari_bregman import batch, io
+from napari_bregman.batch import signatures, single
 
 QUICK = "--method tv --noise poisson:offset=0,read_noise=0"
 
@@ -165,3 +166,18 @@ def test_an_ome_tiff_spread_over_files_is_one_image(bregman):
         tifffile.imwrite(f"raw/z{z}.ome.tif", plane, description=xml, metadata=None)
     assert np.asarray(io.read("raw").data)[:, 0, 0].tolist() == [0, 1, 2]
     assert found("raw") == ["raw/z0.ome.tif"]
+
+
+def test_a_result_signed_with_every_file_of_its_folder_counts_as_finished(
+    bregman, photons, monkeypatch
+):
+    for name in ("stack/z0.tif", "stack/z1.tif", "stack/z2.tif"):
+        photons(name)
+    Path("stack/notes.txt").write_text("not an image")
+    item, request = batch.Item(Path("stack"), Path("out.tif")), batch.Request()
+    with monkeypatch.context() as patched:
+        patched.setattr(signatures, "parts_of", Path.iterdir)
+        recipe = single.run_file(item, request)
+    assert single.finished_recipe(item, request) == recipe
+    photons("stack/z1.tif")
+    assert single.finished_recipe(item, request) is None

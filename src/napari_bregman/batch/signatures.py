@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +15,22 @@ _SAMPLE_BYTES = 1 << 16
 _SAMPLED_FILES = 64
 
 
-def signature(*values: Any) -> str:
-    """A digest of settings, arrays and files. A file counts by its content, wherever it lies."""
-    return hashlib.sha256(json.dumps(values, default=_plain).encode()).hexdigest()[:32]
+def signature(*values: Any, whole_folders: bool = False) -> str:
+    """A digest of settings, arrays and files. A file counts by its content, wherever it lies.
+
+    Of a folder only the image's own files count, since results may be written among them.
+    """
+    text = json.dumps(values, default=partial(_plain, whole_folders=whole_folders))
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def last_change(path: Path) -> int:
     return max((file.stat().st_mtime_ns for file in _files(path)), default=0)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, whole_folders: bool) -> Any:
     if isinstance(value, Path):
-        files = _files(value)
+        files = _files(value, whole_folders)
         sampled = files[:: len(files) // _SAMPLED_FILES + 1]
         return [[file.stat().st_size for file in files], list(map(_sample, sampled))]
     if dataclasses.is_dataclass(value):
@@ -35,11 +40,11 @@ def _plain(value: Any) -> Any:
     return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
 
 
-def _files(path: Path) -> list[Path]:
+def _files(path: Path, whole_folders: bool = False) -> list[Path]:
     if not path.is_dir():
         return [path]
-    if not is_zarr(path):
-        return sorted(parts_of(path))  # results may have been written among them
+    if not whole_folders and not is_zarr(path):
+        return sorted(parts_of(path))
     return sorted(file for file in path.rglob("*") if file.is_file() and file.name != ".DS_Store")
 
 

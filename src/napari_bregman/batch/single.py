@@ -73,7 +73,9 @@ def finished_recipe(item: Item, request: Request) -> Recipe | None:
     path = io.recipe_path(item.output)
     try:
         noted = json.loads(path.read_bytes())["source"]["signature"]
-        same = item.output.exists() and noted == _signature(item, request)
+        # Stored results may bear a signature of every file in the input's folder.
+        marks = (_signature(item, request, whole) for whole in (False, True))
+        same = item.output.exists() and noted in marks
         return Recipe.load(path) if same else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
@@ -110,8 +112,9 @@ def _check_room(
         )
 
 
-def _signature(item: Item, request: Request) -> str:
-    return signature(item.source, item.series, replace(request, overwrite=False, also_read=()))
+def _signature(item: Item, request: Request, whole_folders: bool = False) -> str:
+    request = replace(request, overwrite=False, also_read=())
+    return signature(item.source, item.series, request, whole_folders=whole_folders)
 
 
 def _note_source(path: Path, item: Item, mark: str) -> None:
