@@ -13,6 +13,7 @@ from napari_bregman import (
     Recipe,
     denoise,
     estimate_noise,
+    methods,
     plan,
 )
 
@@ -142,3 +143,32 @@ def test_a_kernel_with_negative_lobes_does_not_blow_up(method, model):
     result = denoise(image, model, method, psf=kernel, strength=0.3)
     assert result.max() < 1.5 * image.max()
     assert result.mean() > 0.5 * image.mean()  # no scene could give these spots exactly
+
+
+def test_coils_are_combined_where_their_map_is_zero():
+    sigma = np.where(np.arange(48) < 10, 0, 5.0) * np.ones((48, 1))
+    coils = noisy(Chi(sigma=sigma, coils=1), np.stack([CLEAN] * 4) / 2)
+    result = denoise(coils, Chi(sigma=sigma), "tv", axes="KYX")
+    assert np.abs(result - CLEAN).mean() < 3
+
+
+@pytest.mark.parametrize(("method", "axes"), [("two-direction", "CYX"), ("tv", "KYX")])
+def test_edges_of_a_trillion_deviations_do_not_overflow(method, axes):
+    image = np.stack([noisy(CAMERA), noisy(CAMERA).T]) * (1 + 1j)
+    result = denoise(image, Gaussian(sigma=1e-10), method, axes=axes)
+    expected = np.linalg.norm(image, axis=0) if "K" in axes else image
+    assert_allclose(result, expected, rtol=1e-3)
+
+
+def test_a_clip_far_beyond_the_data_does_nothing():
+    image = noisy(CAMERA) * 1e-20
+    clipped, plain = (Gaussian(sigma=1e-19, correlation=0, clip=(None, x)) for x in (255, None))
+    assert_allclose(denoise(image, clipped, "tv"), denoise(image, plain, "tv"), rtol=1e-2)
+
+
+@pytest.mark.parametrize("p", [0.5, 1.5, 2])
+@pytest.mark.parametrize("scale", [1e-24, 1e24])
+def test_a_nonlocal_weight_may_be_far_from_the_units(p, scale):
+    image = noisy(Gaussian(sigma=5)) * scale
+    result = denoise(image, "gaussian", methods.NonlocalTV(weight=1e-9, p=p, theta=1e-9))
+    assert image.min() * 0.99 <= result.min() <= result.max() <= image.max() * 1.01

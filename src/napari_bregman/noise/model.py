@@ -173,7 +173,9 @@ class NoiseModel(Settings, ABC):
     def _without_zeros(sigma: Any, data: np.ndarray) -> Any:
         """A deviation to divide by. A scanner's map is zero where it has masked."""
         if np.ndim(sigma) and not sigma.all():
-            return np.where(sigma > 0, sigma, sigma.max() or np.abs(data).max() * 1e-6 or 1.0)
+            return np.where(
+                sigma > 0, sigma, sigma.max() or np.abs(data).max(initial=0) * 1e-6 or 1.0
+            )
         return sigma
 
     def _normal(self, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

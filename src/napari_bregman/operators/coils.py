@@ -171,9 +171,8 @@ def _leading(matrix: np.ndarray) -> np.ndarray:
     diagonal = np.einsum("...kk->...k", matrix).real
     matrix = matrix / (diagonal.max(-1) + _TINY)[..., None, None]
     # Without most of the noise's share, power iterations settle in a few steps.
-    matrix -= (0.8 * diagonal.min(-1) / (diagonal.max(-1) + _TINY) - 1e-4)[
-        ..., None, None
-    ] * identity
+    share = 0.8 * diagonal.min(-1) / (diagonal.max(-1) + _TINY) - 1e-4
+    matrix -= share[..., None, None] * identity
     vector = identity[diagonal.argmax(-1)]
     for _ in range(6):
         vector = _unit(np.einsum("...kl,...l->...k", matrix, vector))
@@ -214,7 +213,8 @@ def _with_all_energy(
     lost, noise = shortfall()
     count = math.prod(1.5 * (side + 1) for side in cell) * len(frames)
     mean = tent_mean(lost.mean(0), cell)
-    mean *= np.maximum(1 - 4 * tent_mean(noise.mean(0), cell) / (count * mean**2 + 1e-6), 0)
+    evidence = count * np.square(mean, dtype=float) + 1e-6
+    mean *= np.maximum(1 - 4 * tent_mean(noise.mean(0), cell) / evidence, 0)
     gain = np.sqrt(np.clip(1 + mean / (tent_mean((frames**2).mean(0), cell) + 1), 0.8, 1.25))
     frames, variance = frames * gain, variance * gain**2
 

@@ -15,6 +15,7 @@ from .tensors import eigen, gaussian, mean_outer_product, scharr
 ESTIMATORS = ("structure", "rectangles", "sheared", "occlusion", "transparent")
 _MOST_SHEAR = 4.0
 _LONE = {2: 0.1, 3: 0.03}
+_STEEPEST = np.float32(1e9)  # its fourth power still fits in float32
 _TINY = np.float32(1e-30)
 
 
@@ -42,6 +43,7 @@ def directions(
     else:
         p, q = _gradient(u, scale, spacing)[-2:]
         if estimator == "occlusion":
+            p, q = np.clip([p, q], -_STEEPEST, _STEEPEST)
             first, second = _pair([p * p, 2**0.5 * p * q, q * q], window, spacing)[0]
         elif estimator == "rectangles":
             z = p + 1j * q

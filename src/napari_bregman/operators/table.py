@@ -23,7 +23,8 @@ class Table:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         flat = np.array(x, np.float32, order="C").reshape(-1)
-        _look_up(flat, self.start, (self.values.size - 1) / (self.stop - self.start), self.values)
+        span = self.stop - self.start
+        _look_up(flat, self.start, (self.values.size - 1) / span if span else 0.0, self.values)
         return flat.reshape(np.shape(x))
 
 

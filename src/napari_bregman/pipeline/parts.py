@@ -34,8 +34,9 @@ def of_coils(
     origin: tuple[int, ...],
 ) -> Parts:
     """One magnitude image for each frame of `data`, which has the axes (coil, frame, *space)."""
-    missing = _missing(np.asarray(sum(_magnitude(coil) for coil in data)), noise)
-    unit = np.asarray(np.maximum(noise.sigma, 1e-6 * np.max(noise.sigma)), float)
+    sums = np.asarray(sum(map(_magnitude, data)))
+    missing = _missing(sums, noise)
+    unit = np.asarray(noise._without_zeros(noise.sigma, sums[~missing]), float)
     scaled = np.empty(data.shape, np.complex64 if np.iscomplexobj(data) else np.float32)
     for target, coil in zip(scaled, data, strict=True):
         target[...] = np.where(missing, 0, coil) / unit

@@ -68,8 +68,8 @@ class NonlocalVariation(Prior):
 
 def shrink_power(x: np.ndarray, t: float, p: float) -> np.ndarray:
     """The minimiser of ``t * |d|**p + (d - x)**2 / 2``."""
-    size = np.abs(x)
-    if p == 1 or t == 0:
+    size, t = np.abs(x), min(t, 1e15)  # past these limits, powers of t would leave float32
+    if p == 1 or t < 1e-15:
         return np.sign(x) * np.maximum(size - t, 0)
     if p == 2:
         return x / (1 + 2 * t)
