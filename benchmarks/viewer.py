@@ -94,6 +94,10 @@ def time_run(viewer, widget):
     print(f"Run                                       {seconds:7.1f} s")
     print(f"Longest stall while it works              {1000 * gaps[:-1].max():7.0f} ms")
     print(f"Stall as napari adds the result           {1000 * gaps[-1]:7.0f} ms")
+    pause(1.0)
+    QTimer.singleShot(0, lambda: viewer.add_image(np.zeros((2, 8, 8), np.float32)))
+    _, gaps = wait_until(lambda: len(viewer.layers) > layers + 1)
+    print(f"Stall as napari adds any tiny layer       {1000 * gaps.max():7.0f} ms")
 
 
 def main():
