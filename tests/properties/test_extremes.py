@@ -31,9 +31,10 @@ def noisy(model, clean=CLEAN):
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 @pytest.mark.parametrize("fill", [-LARGEST, LARGEST, np.finfo(float).max])
-def test_fill_values_stay_and_harm_nothing(model, fill):
+@pytest.mark.parametrize("rows", [0, 38])
+def test_fill_values_stay_and_harm_nothing(model, fill, rows):
     image, filled = noisy(model), np.zeros(CLEAN.shape, bool)
-    filled[:6], filled[30, 30] = True, True
+    filled[:rows], filled[42, 30] = True, True
     result = denoise(np.where(filled, fill, image), model.name, "tv")
     expected = denoise(np.where(filled, np.nan, image), model.name, "tv")
     assert_array_equal(result, np.where(filled, fill, expected))
@@ -172,3 +173,10 @@ def test_a_nonlocal_weight_may_be_far_from_the_units(p, scale):
     image = noisy(Gaussian(sigma=5)) * scale
     result = denoise(image, "gaussian", methods.NonlocalTV(weight=1e-9, p=p, theta=1e-9))
     assert image.min() * 0.99 <= result.min() <= result.max() <= image.max() * 1.01
+
+
+def test_gaps_do_not_break_up_a_mask_of_zeros():
+    model, outside = Gamma(looks=8), CLEAN == 40
+    image = np.where(outside, 0, noisy(model))
+    image[::3, ::3] = np.nan
+    assert np.nanmax(denoise(image, model, "tv")[outside]) == 0

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ..operators.frames import Patch
+from ..operators.frames import Patch, is_fill
 from ..settings import Settings, setting
 from .correlation import coloured, neighbours, validate
 from .law import Law
@@ -109,7 +109,7 @@ class NoiseModel(Settings, ABC):
     def _law_near(self, values: np.ndarray) -> Law:
         """The law in units that suit most of `values`, whatever the others are."""
         some = np.ravel(values)[:: np.size(values) // 512 | 1].astype(float)
-        some = some[np.isfinite(some) & (some != 0)]
+        some = some[np.isfinite(some) & (some != 0) & ~is_fill(some)]
         quartile = np.abs(some).argsort()[some.size // 4 :][:1]
         return self._law(some[quartile] if some.size else np.ones(1))
 
@@ -125,12 +125,14 @@ class NoiseModel(Settings, ABC):
 
     def _missing(self, data: np.ndarray) -> np.ndarray:
         """Where `data` hold padding, a mask or a fill value instead of a measurement."""
-        missing = zero_regions(data) if self._masks_zeros else np.zeros(data.shape, bool)
-        if not self._silent:
-            law = self._law_near(data)
-            reach = _MOST_UNITS * law.scale
-            missing |= (data > law.zero + reach) | (data < law.zero - reach)
-        return missing
+        missing = is_fill(data)
+        if self._silent:
+            return missing
+        if self._masks_zeros and (zeros := data == 0).any():
+            missing |= zero_regions(~zeros & np.isfinite(data))  # gaps do not break up a mask
+        law = self._law_near(data)
+        reach = _MOST_UNITS * law.scale
+        return missing | (data > law.zero + reach) | (data < law.zero - reach)
 
     @property
     def _masks_zeros(self) -> bool:

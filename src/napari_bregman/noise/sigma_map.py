@@ -87,9 +87,8 @@ def curve_in_sigmas(survey: Survey, sigma: np.ndarray) -> Curve:
     volume = np.broadcast_to(sigma, (1, 1, *survey.frames.shape)[-3:])
     scale = survey.unit / volume[tuple(blocks.centre.astype(int).T)]
     level = (blocks.level + survey.values.low / survey.unit) * scale
-    blocks = replace(
-        blocks, level=level, energy=blocks.energy * (scale**2).astype(np.float32)[:, None]
-    )
+    factor = np.clip(scale**2, 1e-20, 1e20).astype(np.float32)  # a stated map may be far off
+    blocks = replace(blocks, level=level, energy=blocks.energy * factor[:, None])
     return measure(blocks, Ranking.of(blocks), survey.power)
 
 

@@ -219,6 +219,8 @@ def _with_all_energy(
     frames, variance = frames * gain, variance * gain**2
 
     lost, noise = shortfall()
-    surprise = tent_mean(np.square(lost / np.sqrt(noise)).mean(0), (2,) * len(cell))
+    surprise = tent_mean(
+        np.square(np.clip(lost / np.sqrt(noise), -1e15, 1e15)).mean(0), (2,) * len(cell)
+    )
     restored = frames**2 + lost * np.maximum(1 - 2 / (surprise + _TINY), 0)
     return Combined(np.sqrt(np.maximum(restored, _TINY)), np.sqrt(variance), 1.0)

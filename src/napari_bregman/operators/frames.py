@@ -8,9 +8,6 @@ import numpy as np
 
 Region = tuple[slice, ...]
 
-# Round the largest float32 and float64, which GDAL and numpy.nan_to_num write for "no value".
-_FILL = (3.4e38, 3.403e38, 1.79e308)
-
 
 def as_array(value: Any) -> Any:
     """Something with a NumPy type that slices like an array. Masked voxels become NaN, or False."""
@@ -39,6 +36,13 @@ def _filled(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind in "iu":
         array = array.astype(np.float32)  # the result's type
     return np.asarray(np.ma.filled(array, np.nan if array.dtype.kind in "fc" else 0))
+
+
+def is_fill(values: np.ndarray) -> np.ndarray:
+    """The largest float32 and float64, which GDAL and numpy.nan_to_num write for "no value"."""
+    size = np.abs(values)
+    huge = size > 3.4e38
+    return huge & ((size < 3.403e38) | (size > 1.79e308)) if huge.any() else huge
 
 
 def read(array: Any, index: tuple[int | slice, ...]) -> np.ndarray:
@@ -109,8 +113,7 @@ class Frames:
     def read(self, frame: int, region: Region | None = None) -> np.ndarray:
         """With NaN for fill values, which would drown every measurement."""
         data, kept = read(self.array, self.index(frame, region)), [*self.stacked, *self.space]
-        if (huge := (size := np.abs(data.real)) > _FILL[0]).any():
-            data[huge & ((size < _FILL[1]) | (size > _FILL[2]))] = np.nan
+        data[is_fill(data.real)] = np.nan
         return data.transpose([sorted(kept).index(axis) for axis in kept])
 
     def patches(self, budget: int, size: int) -> list[Patch]:
