@@ -54,8 +54,8 @@ def test_it_follows_panning(previewing, viewer, settle):
 
 def test_it_says_why_it_shows_nothing(previewing, viewer, settle):
     viewer.dims.ndisplay = 3
-    settle(previewing)
     assert len(viewer.layers) == 1
+    settle(previewing)
     assert "2-D view" in previewing.status.value
     viewer.dims.ndisplay = 2
     viewer.scene.camera.center = (0, 5000, 5000)
@@ -95,6 +95,14 @@ def test_holding_the_button_shows_the_source_of_all_results(
     assert [layer.visible for layer in viewer.layers] == [True, False, False]
     widget.compare.native.released.emit()
     assert [layer.visible for layer in viewer.layers] == after
+
+
+def test_one_widget_previews_at_a_time(previewing, viewer, open_widget, settle):
+    second = open_widget()
+    second.preview.value = True
+    settle(second)
+    assert (previewing.preview.value, second.preview.value) == (False, True)
+    assert [layer.name for layer in viewer.layers] == ["stack", "preview"]
 
 
 def test_it_follows_a_moved_region(viewer, open_widget, settle, photons):

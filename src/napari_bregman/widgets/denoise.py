@@ -68,9 +68,11 @@ class DenoiseWidget(Running, Sharing):
 
         viewer = self._viewer
         dims, camera = viewer.dims.events, viewer.scene.camera.events
-        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
+        for event in (dims.point, dims.order, camera.center, camera.zoom):
             self._listen(event, self._view_moved)
         self._listen(viewer.canvas.events.size, self._view_moved)
+        # At once: Mesa's software renderer can crash if a preview is drawn in 3-D and then removed.
+        self._listen(dims.ndisplay, lambda _: self._attempt(self._follow_view))
         self._listen(viewer.layers.events, self._layer_edited)  # it repeats the layers' events
         self._listen(viewer.layers.events.removed, self._layer_removed)
         self._listen(viewer.layers.selection.events.changed, self._selection_changed)

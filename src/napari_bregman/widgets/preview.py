@@ -112,6 +112,9 @@ class Preview:
     ) -> None:
         where = placement(source, [part.start for part in region[: source.ndim]])
         self._pictures, data, layers = pictures, pictures[self._held], self._viewer.layers
+        # Another widget's preview would lie unseen under this one. Removing it switches it off.
+        for other in [layer for layer in layers if layer in PREVIEWS and layer is not self.layer]:
+            layers.remove(other)
         top = max(index for index, layer in enumerate(layers) if isinstance(layer, Image))
         if self.layer is not None:
             if layers[top] is not self.layer:
