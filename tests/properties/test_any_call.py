@@ -3,6 +3,7 @@
 import os
 import traceback
 from dataclasses import replace
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -62,6 +63,11 @@ def check_result(call):
         np.testing.assert_array_equal(result[outside], image[outside].astype(wanted))
 
 
+def halves(shape, *_):
+    return tuple((size - size // 2, size // 2) if size > 8 else (size,) for size in shape)
+
+
+@mock.patch("napari_bregman.pipeline.job.tile_sizes", halves)
 def check_same_bits(call, chunk):
     image, arguments, recipe, result = accepted(call)
     lazy = da.from_array(image, chunks=[-(-size // chunk) for size in image.shape])
