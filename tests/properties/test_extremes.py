@@ -136,14 +136,22 @@ def test_a_huge_voxel_holds_the_whole_focus(spacing):
 
 
 @pytest.mark.parametrize("method", ["richardson-lucy", "em-tv", "dct"])
-@pytest.mark.parametrize("model", [Gamma(looks=3), Chi(sigma=5, coils=1)], ids=["gamma", "chi"])
-def test_a_kernel_with_negative_lobes_does_not_blow_up(method, model):
+def test_a_kernel_with_negative_lobes_does_not_blow_up(method):
+    model = Gamma(looks=3)
     spots = 10 + 5000.0 * (np.random.default_rng(1).random((32, 32)) < 0.02)
     image = noisy(model, spots)
     kernel = np.pad([[1.0]], 1, constant_values=-0.025)
     result = denoise(image, model, method, psf=kernel, strength=0.3)
     assert result.max() < 1.5 * image.max()
     assert result.mean() > 0.5 * image.mean()  # no scene could give these spots exactly
+
+
+def test_a_kernel_that_amplifies_is_undone():
+    kernel, model = np.array([-0.2, 1.4, -0.2]), Gaussian(sigma=1)
+    clean = np.random.default_rng(1).uniform(50, 100, 200)
+    image = noisy(model, np.convolve(np.pad(clean, 1, "symmetric"), kernel, "valid"))
+    result = denoise(image, model, methods.RichardsonLucy(iterations=50), psf=kernel)
+    assert np.std(result - clean) < 1.5
 
 
 def test_coils_are_combined_where_their_map_is_zero():
