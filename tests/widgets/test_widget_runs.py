@@ -10,10 +10,10 @@ import pytest
 import zarr
 
 from napari_bregman import Chi, Poisson, Recipe, denoise, io, methods
+from napari_bregman.cautions import gathered
 from napari_bregman.methods.catalogue import CATALOGUE
 from napari_bregman.plugin.geometry import full_data
 from napari_bregman.widgets import stores
-from napari_bregman.widgets.cautions import gathered
 from napari_bregman.widgets.denoise import ChiWidget, DenoiseWidget, PoissonWidget, SpeckleWidget
 
 SHEARED = [[1.1, 0.3, 5.0], [-0.2, 0.9, -7.0], [0.0, 0.0, 1.0]]

@@ -1,11 +1,11 @@
 """Many files, where one that fails does not stop the rest."""
 
 import time
-import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+from ..cautions import gathered
 from ..messages import one_line
 from .items import Item
 from .outputs import side_path
@@ -72,12 +72,9 @@ def _attempt(item: Item, request: Request, taken: set[Path], progress: Progress)
                 f"{item.output} exists, made from another input or with other settings: "
                 "use another folder, or pass --overwrite"
             )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
+        with gathered() as cautions:
             recipe = run_file(item, request, progress)
     except Exception as error:
         return Outcome(item, "failed", None, one_line(error), time.monotonic() - start)
-    notes = dict.fromkeys(
-        one_line(w.message) for w in caught if issubclass(w.category, UserWarning)
-    )
-    return Outcome(item, "done", recipe, "; ".join(notes), time.monotonic() - start)
+    notes = "; ".join(map(one_line, cautions))
+    return Outcome(item, "done", recipe, notes, time.monotonic() - start)

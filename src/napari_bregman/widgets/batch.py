@@ -7,9 +7,9 @@ from magicgui.widgets import CheckBox, TextEdit
 from napari.components import ViewerModel
 
 from .. import batch
+from ..cautions import gathered
 from ..noise import FAMILIES
 from ..pipeline.recipe import Recipe
-from .cautions import gathered
 from .controls import family_dropdown, strength_slider
 from .lane import Ticket
 from .method_list import method_dropdown

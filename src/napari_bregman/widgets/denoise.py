@@ -7,13 +7,13 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..cautions import gathered
 from ..noise import FAMILIES, Chi, NoiseModel
 from ..pipeline.axes import Layout
 from ..pipeline.inputs import is_lazy
 from ..plugin.geometry import full_data
 from ..plugin.results import add_map, show_sources
 from ..plugin.sources import axes_of, describe_spacing, spacing_of
-from .cautions import gathered
 from .controls import CALIBRATED
 from .lane import Ticket
 from .parts import LayerDropdown, debounced

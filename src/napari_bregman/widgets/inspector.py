@@ -9,6 +9,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..batch.request import noise_for
+from ..cautions import gathered
 from ..noise import FAMILIES
 from ..pipeline import inspection
 from ..pipeline.api import plan
@@ -19,7 +20,6 @@ from ..plugin.geometry import full_data, placement
 from ..plugin.records import RECIPE, Origin
 from ..plugin.results import find, on_every_coil
 from ..plugin.sources import axes_of, file_of, header_for, origin_of
-from .cautions import gathered
 from .controls import family_dropdown
 from .lane import Ticket
 from .panel import Panel

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import cautions
 from ..batch.request import noise_for
 from ..methods.auto import Auto
 from ..methods.method import Method
@@ -22,7 +23,6 @@ from ..pipeline.polar import from_polar
 from ..pipeline.recipe import Recipe
 from ..reproduce import given
 from ..settings import same
-from . import cautions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

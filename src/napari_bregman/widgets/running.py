@@ -6,11 +6,11 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from ..cautions import gathered
 from ..pipeline.polar import turn_length
 from ..pipeline.recipe import Recipe
 from ..plugin.records import Origin
 from ..plugin.results import add_phase, add_result
-from .cautions import gathered
 from .controls import Controls
 from .lane import Ticket
 from .request import Request

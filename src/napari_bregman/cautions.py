@@ -1,4 +1,4 @@
-"""The library's warnings, gathered for the widget whose work raised them.
+"""The library's warnings, gathered for the thread whose work raised them.
 
 `warnings.catch_warnings` cannot do this: it acts on all threads at once.
 """
@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parent
 _thread = threading.local()
 
 
