@@ -10,12 +10,14 @@ from napari_bregman import (
     Gaussian,
     OpticalPSF,
     Poisson,
+    Rayleigh,
     Recipe,
     denoise,
     estimate_noise,
     methods,
     plan,
 )
+from napari_bregman.pipeline.job import Job
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
 
@@ -138,7 +140,7 @@ def test_a_huge_voxel_holds_the_whole_focus(spacing):
 @pytest.mark.parametrize("method", ["richardson-lucy", "em-tv", "dct"])
 def test_a_kernel_with_negative_lobes_does_not_blow_up(method):
     model = Gamma(looks=3)
-    spots = 10 + 5000.0 * (np.random.default_rng(1).random((32, 32)) < 0.02)
+    spots = 10 + 5000.0 * (np.random.default_rng(0).random((32, 32)) < 0.02)
     image = noisy(model, spots)
     kernel = np.pad([[1.0]], 1, constant_values=-0.025)
     result = denoise(image, model, method, psf=kernel, strength=0.3)
@@ -188,3 +190,21 @@ def test_gaps_do_not_break_up_a_mask_of_zeros():
     image = np.where(outside, 0, noisy(model))
     image[::3, ::3] = np.nan
     assert np.nanmax(denoise(image, model, "tv")[outside]) == 0
+
+
+def test_a_heavy_weight_on_logarithms_stays_within_the_data():
+    spots = 10 + 5000.0 * (np.random.default_rng(0).random((32, 32)) < 0.02)
+    image = noisy(Gamma(looks=3), spots)
+    method = methods.NonlocalTV(weight=1e3, likelihood="exact")
+    result = denoise(image, Rayleigh(compression=0, correlation=0), method)
+    assert 0 < result.min() <= result.max() < image.max()
+
+
+def test_many_strong_rounds_leave_no_seam():
+    model = Chi(sigma=30, coils=1, correlation=0)
+    image = noisy(model, np.kron(200 * np.random.default_rng(0).random((10, 2)), np.ones((20, 20))))
+    job = Job(plan(image, model, methods.Groups(rounds=7), strength=3), image)
+    whole = job.restore((slice(0, 200), slice(0, 40)))
+    for cut in (83, 98, 111):
+        border = job.restore((slice(0, cut), slice(0, 40)))[-1]
+        assert np.sqrt(np.mean((border - whole[cut - 1]) ** 2)) < 0.05 * model.sigma

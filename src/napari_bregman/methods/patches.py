@@ -46,7 +46,9 @@ class PatchMethod(Deblurring):
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]: ...
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
-        return lengths((256, 24, 10), spacing)
+        # Stronger smoothing, and each further round, carry a border's influence further.
+        growth = min(max(strength, 1) ** 0.4 * max(self.rounds, 1) ** 0.35, 2.5)
+        return lengths([length * growth for length in (256, 24, 10)], spacing)
 
     def _bytes_per_voxel(self, ndim: int) -> int:
         return 90
