@@ -127,3 +127,9 @@ def test_what_does_not_fit_coils_is_refused(clean, rng):
         denoise(np.abs(data), "poisson", axes="KYX")
     with pytest.raises(ValueError, match="for 8 coils but the image has 4"):
         plan(data, method="tv", axes="KYX").run(data[:4])
+
+
+def test_a_model_that_is_given_back_says_each_thing_once():
+    coils = np.abs(np.random.default_rng(0).normal(50, 5, (4, 48, 48)))
+    first = estimate_noise(coils, Chi(coils=1), axes="KYX")
+    assert estimate_noise(coils, first, axes="KYX").describe().count("Each of 4 coils") == 1

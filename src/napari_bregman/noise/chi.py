@@ -18,7 +18,7 @@ from .model import NoiseModel
 from .survey import Survey
 
 _BACKGROUND = "Measured in the background"
-_TISSUE = "Measured in tissue, as there is no background"
+_TISSUE = "Measured in tissue, as no clear background was found"
 _BOTH = "Measured in background and tissue"
 _UNKNOWN_COILS = "The coils could not be measured"
 

@@ -57,7 +57,7 @@ def complete(
         note = (
             f"Each of {len(covariance)} coils, with a mean correlation of {abs(pairs).mean():.2f}"
         )
-        noise = replace(noise, notes=(*noise.notes, note))
+        noise = replace(noise, notes=tuple(dict.fromkeys([*noise.notes, note])))
     return noise, np.stack([covariance.real, covariance.imag])
 
 
