@@ -104,16 +104,16 @@ def tv():
             iterations = 8
             while np.sqrt(np.mean((solver(weight, iterations) - exact) ** 2)) > 0.01:
                 iterations = round(1.2 * iterations)
-            times.append(timed(partial(solver, weight, iterations))[1])
+            times.append(timed(partial(solver, weight, iterations), 9)[1])
             print(f"{solver.__name__:>22} weight {weight}: {iterations} steps, {times[-1]:.3f} s")
         print(f"{'':>22} {np.divide(*times):.1f} x")
 
     fit, prior = DirectFit(Quadratic(image)), TotalVariation(1.0, image.shape, (1, 1))
     _, solving = timed(partial(split_bregman, fit, prior, 0, 100))
-    arrays = np.ones((2, 8, *image.shape), np.float32)  # as many as an iteration touches
+    arrays = np.ones((2, 6, *image.shape), np.float32)  # as many as an iteration touches
     _, copying = timed(partial(np.copyto, *arrays), 30)
     cost, copy = 1e7 * solving / image.size, 1e9 * copying / image.size
-    print(f"{cost:.1f} ns per voxel and iteration; copying its 8 arrays takes {copy:.1f} ns")
+    print(f"{cost:.1f} ns per voxel and iteration; copying its 6 arrays takes {copy:.1f} ns")
 
 
 def python(*arguments, **environment):
