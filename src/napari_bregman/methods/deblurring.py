@@ -14,7 +14,7 @@ from ..solvers.blurred import WeightedFit
 from ..solvers.bregman import split_bregman
 from ..solvers.expectation import best_iterations, richardson_lucy
 from ..solvers.observation import Observation
-from .method import Block, Method, Survey, brightness_reach
+from .method import Block, Method, Survey, brightness_reach, glance
 
 MOST_ITERATIONS = 10_000
 
@@ -65,7 +65,7 @@ class Deblurring(Method):
     )
 
     def _resolve(self, survey: Survey) -> Self:
-        if self.pilot_iterations is not None or survey()[0].psf is None:
+        if self.pilot_iterations is not None or glance(survey).psf is None:
             return self
         return replace(self, pilot_iterations=surveyed_iterations(survey))
 

@@ -11,10 +11,10 @@ from ..operators.smoothing import radii
 from ..operators.tensors import gaussian
 from ..priors.directional import DirectionalSlopes, DirectionalVariation, Layers, SumOfLayers
 from ..settings import setting
-from ..solvers.bregman import DirectFit, Prior, split_bregman
+from ..solvers.bregman import Prior
 from ..solvers.conjugate import implicit_step
 from .filter import ORIENTED, TEUBER, filled, unit_noise
-from .method import Block, Survey, keep_brightness
+from .method import Block, Survey, glance
 from .two_forms import PriorOrDiffusion
 from .variational import Variational
 
@@ -107,7 +107,7 @@ class Filaments(Directional):
         return (1.6, 3.0, 2.3)[ndim - 1]
 
     def _resolve(self, survey: Survey) -> Self:
-        resolved, spacing = super()._resolve(survey), survey()[0].spacing
+        resolved, spacing = super()._resolve(survey), glance(survey).spacing
         if self.angle is not None or len(spacing) == 1:
             return filled(resolved, {"angle": 0.0, "elevation": 0.0})
         images = [unit_noise(block) for block in survey()]
@@ -134,10 +134,5 @@ class Filaments(Directional):
         slopes = (DirectionalSlopes(each, self.twist, spacing) for each in frames)
         return Layers([DirectionalVariation(weight * likelihood.unit, each) for each in slopes])
 
-    def _restore(self, block: Block) -> np.ndarray:
-        likelihood = block.law.likelihood(block.data, self._form(block.law))
-        prior = self._prior(block, likelihood, self._known("weight") * block.strength)
-        layers = SumOfLayers(likelihood, len(prior.priors))
-        u = split_bregman(DirectFit(layers), prior, self.tol, self.max_iter, block.tick)
-        signal = layers.signal(u)
-        return keep_brightness(block, signal) if self.debias else signal
+    def _fitted(self, likelihood: Likelihood, prior: Layers) -> Likelihood:
+        return SumOfLayers(likelihood, len(prior.priors))

@@ -10,7 +10,7 @@ from ..noise.chi import ChiLaw
 from ..operators.smoothing import radii
 from ..settings import setting
 from .filter import GENERAL
-from .method import Block, Method, Survey, brightness_reach, keep_brightness
+from .method import Block, Method, Survey, brightness_reach, glance, keep_brightness
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class LMMSE(Method):
     debias: bool = setting(True, "Restore local brightness. Off gives the published estimator.")
 
     def _resolve(self, survey: Survey) -> Self:
-        return replace(self, radius=self.radius or (8, 3, 2)[survey()[0].data.ndim - 1])
+        return replace(self, radius=self.radius or (8, 3, 2)[glance(survey).data.ndim - 1])
 
     def _radii(self, spacing: tuple[float, ...]) -> tuple[int, ...]:
         return radii(self._known("radius"), spacing)

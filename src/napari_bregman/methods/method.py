@@ -46,8 +46,14 @@ class Block:
     tick: Callable[[], None] = lambda: None
 
 
-# Gives a few small blocks from all over one channel. It reads data, so call it only if needed.
-Survey = Callable[[], list[Block]]
+# Gives a few small blocks from all over one channel, or one of a given side. It reads data, so
+# call it only if needed.
+Survey = Callable[..., list[Block]]
+
+
+def glance(survey: Survey) -> Block:
+    """A block too small to measure anything, which tells the law, the spacing and the blur."""
+    return survey(side=8)[0]
 
 
 @dataclass(frozen=True, eq=False)

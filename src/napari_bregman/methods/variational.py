@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..solvers.blurred import BlurredFit
 from ..solvers.bregman import DirectFit, Prior, split_bregman
 from ..solvers.observation import Observation
 from .deblurring import observe, surveyed_iterations
-from .method import Block, Method, Survey, brightness_reach, keep_brightness
+from .method import Block, Method, Survey, brightness_reach, glance, keep_brightness
 from .patches import cascade
 
 _FORMS = ("exact", "stabilised", "log", "i-divergence", "aubert-aujol")
@@ -53,11 +53,12 @@ class Variational(Method):
         return radii((64, 12, 6)[len(spacing) - 1] * max(strength, 1), spacing)
 
     def _resolve(self, survey: Survey) -> Self:
-        blocks = survey()
-        law, ndim, blurred = blocks[0].law, blocks[0].data.ndim, blocks[0].psf is not None
+        sample = glance(survey)
+        law, ndim, blurred = sample.law, sample.data.ndim, sample.psf is not None
         form = self._linear_form(law) if blurred else self._form(law)
         if self.weight is not None:
             return replace(self, likelihood=form)
+        blocks = survey()
         if blurred:  # the further the data bear sharpening, the less the prior may hold it back
             weight = 2 * self._default_weight(1.0, ndim) / surveyed_iterations(survey) ** 1.15
             weight *= observe(blocks[0]).grain ** 0.5
@@ -111,9 +112,14 @@ class Variational(Method):
             return self._deblurred(block, weight)
         likelihood = block.law.likelihood(block.data, self._form(block.law))
         prior = self._prior(block, likelihood, weight)
+        likelihood = self._fitted(likelihood, prior)
         u = split_bregman(DirectFit(likelihood), prior, self.tol, self.max_iter, block.tick)
         signal = likelihood.signal(u)
         return keep_brightness(block, signal) if self.debias else signal
+
+    def _fitted(self, likelihood: Likelihood, prior: Any) -> Likelihood:
+        """The likelihood of what the prior acts on, where that is not the image itself."""
+        return likelihood
 
     def _deblurred(self, block: Block, weight: float) -> np.ndarray:
         seen = observe(block, mirrored=not self.debias)

@@ -34,8 +34,7 @@ class Channel(Settings):
 
 def map_axes(noise: NoiseModel | None, layout: Layout) -> tuple[int, ...]:
     """The axes that a model's maps lie along: those of space, or all of a sliced volume's."""
-    values = vars(noise).values() if noise else ()
-    ndim = max((value.ndim for value in values if isinstance(value, np.ndarray)), default=0)
+    ndim = max((each.ndim for each in noise._maps.values()), default=0) if noise else 0
     named = [axis for axis, letter in enumerate(layout.axes) if letter in SPACE]
     axes = named if ndim == len(named) else [axis for axis in named if layout.shape[axis] > 1]
     return tuple(axes) if len(layout.space) < ndim == len(axes) else layout.space
@@ -54,33 +53,23 @@ def noise_in_plane(noise: NoiseModel, layout: Layout, index: Sequence[int] | Non
 
 
 def make_block(
-    data: np.ndarray,
-    region: Region,
-    channel: Channel,
-    layout: Layout,
-    strength: float = 1.0,
-    tick: Callable[[], None] = lambda: None,
+    data: np.ndarray, region: Region, channel: Channel, layout: Layout
 ) -> tuple[Block | None, np.ndarray]:
     """The block for one frame, which fills `region` of the spatial axes, and its missing voxels.
 
     There is no block if all are missing. Coils come first in `data`, and are combined.
     """
     stack = np.expand_dims(data, -1 - len(region))
-    block, missing = make_series_block(stack, region, channel, layout, strength, tick)
+    block, missing = make_series_block(stack, region, channel, layout)
     return block and frames_of(block)[0], missing[0]
 
 
 def make_series_block(
-    stack: np.ndarray,
-    region: Region,
-    channel: Channel,
-    layout: Layout,
-    strength: float = 1.0,
-    tick: Callable[[], None] = lambda: None,
+    stack: np.ndarray, region: Region, channel: Channel, layout: Layout
 ) -> tuple[Block | None, np.ndarray]:
     """Like `make_block`, for a stack. Frames that are wholly missing are left out."""
     real = _parts(stack, region, channel, layout)
-    return _block(real.stacks[0], real.noise, region, channel, layout, strength, tick)
+    return _block(real.stacks[0], real.noise, region, channel, layout, 1.0, lambda: None)
 
 
 def restore(

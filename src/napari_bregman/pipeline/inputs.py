@@ -47,7 +47,7 @@ def result_type(dtype: np.dtype, combined: bool = False) -> np.dtype:
 
 def check_fits_memory(shape: tuple[int, ...], dtype: np.dtype) -> None:
     needed, free = math.prod(shape) * dtype.itemsize, psutil.virtual_memory().available
-    if needed > free + psutil.swap_memory().free:
+    if needed > free and needed > free + psutil.swap_memory().free:
         raise TooLarge(
             f"the result needs {needed / 1e9:.3g} GB of memory and {free / 1e9:.3g} GB are free;"
             " pass a Dask or Zarr array and store the lazy result, or use `bregman denoise`"

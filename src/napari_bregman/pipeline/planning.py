@@ -9,7 +9,7 @@ import numpy as np
 from ..methods.method import Block, Method
 from ..methods.series import Joint
 from ..noise import FAMILIES, Chi, Gaussian, NoiseModel, estimation
-from ..operators.frames import Frames
+from ..operators.frames import Frames, Patch
 from ..operators.psf import kernel_for
 from . import receivers
 from .axes import Layout
@@ -49,9 +49,16 @@ def resolve_channels(
     )
 
 
-def _survey_blocks(channel: Channel, frames: Frames, layout: Layout) -> list[Block]:
+def _survey_blocks(
+    channel: Channel, frames: Frames, layout: Layout, side: int | None = None
+) -> list[Block]:
     """A few small blocks of single frames, from all over a channel."""
-    patches = _with_coils(frames, layout).patches(_SURVEY_VOXELS, _SURVEY_BLOCK)
+    frames = _with_coils(frames, layout)
+    places = frames.places(_SURVEY_VOXELS, _SURVEY_BLOCK)
+    if side:
+        frame, region = places[0]
+        places = [(frame, tuple(slice(s.start, min(s.start + side, s.stop)) for s in region))]
+    patches = [Patch(*place, frames.read(*place)) for place in places]
     made = [make_block(patch.data, patch.region, channel, layout) for patch in patches]
     # Filled holes are not a fair sample, so mostly empty blocks are a last resort.
     full = [block for block, missing in made if block is not None and missing.mean() < 0.5]
