@@ -140,13 +140,15 @@ def startup():
 def memory():
     """Peak memory beyond the input, the output and the loaded kernels (Linux)."""
     script = """
-import resource, sys, numpy, napari_bregman as b
+import sys, numpy, napari_bregman as b
+# Not ru_maxrss, which starts at the parent's peak.
+peak = lambda: 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 shape = (int(sys.argv[2]), 384, 384)
 image = numpy.random.default_rng(0).standard_normal(shape, "f4")
 b.denoise(image[:20, :20, :20], method=sys.argv[1])
-before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+before = peak()
 b.denoise(image, method=sys.argv[1])
-print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024 - image.nbytes)
+print(peak() - before - image.nbytes)
 """
     for method, depth in (("tv", 128), ("tv", 512), ("nltv", 128), ("auto", 128)):
         extra = int(python("-c", script, method, str(depth)).stdout) / 1e9
