@@ -80,6 +80,7 @@ def main(python, plot=None):
             print(f"{side:>20} {label:18} {point[0]:.3f} s {point[1]:.2f} dB")
             axes.annotate(label, point, (4, -10), textcoords="offset points", size=7)
     axes.set(xlabel="seconds on one thread", ylabel="PSNR (dB)")
+    axes.margins(0.15, 0.08)  # room for the labels
     axes.legend()
     if plot:
         axes.figure.savefig(plot)
