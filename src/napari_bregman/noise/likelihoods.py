@@ -85,13 +85,13 @@ class LogSpeckle(Likelihood):
         to_signal: Callable[[np.ndarray], np.ndarray] = np.exp,
     ) -> None:
         self.start, self.curvature, self._power = logarithm, looks * power**2, power
-        self._to_signal, self._top = to_signal, float(logarithm.max()) + 1
+        self._to_signal, self._top = to_signal, float(logarithm.max()) + 10
 
     def prox(self, anchor: np.ndarray, step: np.ndarray, u: np.ndarray) -> None:
         ratio = np.exp(np.minimum(self._power * (self.start - u), 30))
         pull = step * self.curvature
         u -= (u - anchor + pull * (1 - ratio) / self._power) / (1 + pull * ratio)
-        # Above the data H rises too gently to stop an overshoot, and no minimiser lies there.
+        # Above the data H rises too gently to stop an overshoot before exp(u) overflows.
         np.minimum(u, self._top, out=u)
 
     def signal(self, u: np.ndarray) -> np.ndarray:
