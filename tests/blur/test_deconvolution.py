@@ -111,6 +111,14 @@ def test_the_blur_is_undone_and_the_light_kept(method, model, shape):
     assert result.sum() == pytest.approx(clean.sum(), rel=0.01)
 
 
+@pytest.mark.parametrize("method", ["tv", "nltv", "em-tv"])
+@pytest.mark.parametrize("photons", [0.01, 0.03])
+def test_the_light_of_lone_photons_is_kept(method, photons):
+    image = np.random.default_rng(0).poisson(photons, (96, 96))
+    result = denoise(image, PHOTONS, method, psf=bell(2, 1.0))
+    assert result.sum() == pytest.approx(image.sum(), rel=0.02)
+
+
 @every_method
 @pytest.mark.parametrize(
     "model", [CAMERA, Rayleigh(), Gaussian(sigma=2)], ids=lambda model: model.name

@@ -101,7 +101,10 @@ class Observation:
             return np.maximum(signal + self.blur.adjoint(lack) / self.coverage, self.floor)
         light = tent_mean(np.abs(blurred - self.floor), reach) + TINY
         gain = self.blur.adjoint(np.clip(lack / light, -1, 1)) / self.coverage
-        return self.floor + (signal - self.floor) * np.maximum(1 + gain, 0)
+        scaled = (signal - self.floor) * np.maximum(1 + gain, 0)
+        # Where lone photons were smoothed away, there is no light left to scale.
+        lost = self.blur.adjoint(np.maximum(lack - light, 0)) / self.coverage
+        return self.floor + scaled + np.maximum(lost, 0)
 
     def _floor(self) -> float | np.ndarray:
         """Where the noise sets none it is the image's own zero, unless the data are signed."""
