@@ -8,13 +8,11 @@ from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from . import io
 from .io.formats import nearest_writable
 from .methods.method import Method
 from .pipeline.recipe import Recipe
-from .settings import Settings, same
+from .settings import Settings, holds_array, same
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Run:
     @property
     def spelt_out(self) -> bool:
         """Whether what was asked is enough to repeat the run, and short enough to write down."""
-        return not self.replayed and not _holds_array((self.recipe.noise, self.recipe.psf))
+        return not self.replayed and not holds_array((self.recipe.noise, self.recipe.psf))
 
 
 def as_python(run: Run) -> str:
@@ -145,7 +143,7 @@ def as_sentence(run: Run) -> str:
 def _psf_words(psf: Any) -> str:
     if isinstance(psf, tuple):
         return " and ".join(map(_psf_words, psf))
-    if not isinstance(psf, Settings) or _holds_array(psf):
+    if not isinstance(psf, Settings) or holds_array(psf):
         return "taken from an image"
     return f"{psf.name} ({', '.join(f'{k} = {v}' for k, v in given(psf).items())})"
 
@@ -166,14 +164,6 @@ def given(settings: Settings) -> dict[str, Any]:
         if item.compare
         and (item.default is MISSING or not same(getattr(settings, item.name), item.default))
     }
-
-
-def _holds_array(value: Any) -> bool:
-    if isinstance(value, Settings):
-        value = tuple(given(value).values())
-    return (
-        any(map(_holds_array, value)) if isinstance(value, tuple) else isinstance(value, np.ndarray)
-    )
 
 
 def _literal(value: Any) -> str:

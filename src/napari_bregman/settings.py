@@ -123,3 +123,11 @@ def _check_range(label: str, value: Any, limits: Any) -> None:
             wanted.append(f"at most {high:g}")
         found = f", not {value:g}" if np.ndim(value) == 0 else " everywhere"
         raise ValueError(f"{label} must be {' and '.join(wanted)}{found}")
+
+
+def holds_array(value: Any) -> bool:
+    if isinstance(value, Settings):
+        value = tuple(getattr(value, item.name) for item in fields(value) if item.compare)
+    if isinstance(value, tuple):
+        return any(map(holds_array, value))
+    return isinstance(value, np.ndarray)

@@ -4,6 +4,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
+from nibabel.orientations import axcodes2ornt, ornt_transform
 
 from napari_bregman import Chi, Recipe, io
 
@@ -28,6 +29,24 @@ def test_a_noise_scan_gives_the_coils_and_a_map_on_the_scans_grid(bregman, rng):
     assert not Path("sigma.bval").exists()
     bregman("estimate dwi.nii --noise-scan noise.nii --map noise.nii --overwrite", code=2)
     bregman("estimate dwi.nii --noise-scan noise.nii --noise poisson", code=2)
+
+
+@pytest.mark.parametrize("option", ["--noise-scan noise.nii", "--noise chi:sigma=map.nii,coils=4"])
+@pytest.mark.parametrize("codes", ["LAS", "PLS", "SLA"])
+def test_noise_stored_in_another_orientation_lies_on_the_same_tissue(bregman, rng, option, codes):
+    save_scan("noise.nii", 0, rng)
+    save_scan("dwi.nii", 200, rng)
+    nibabel.Nifti1Image(SIGMA.T, np.diag([2, 2, 3, 1])).to_filename("map.nii")
+    turn = ornt_transform(axcodes2ornt("RAS"), axcodes2ornt(codes))
+    for name in ("noise.nii", "map.nii"):
+        nibabel.load(name, mmap=False).as_reoriented(turn).to_filename(name)
+    bregman(f"estimate dwi.nii {option} --map sigma.nii")
+    command = f"denoise dwi.nii out/ {option} --method tv"
+    assert not bregman(command).err
+    used = Recipe.load("out/dwi.nii.recipe.json").channels[0].noise.sigma
+    for sigma in (used, nibabel.load("sigma.nii").get_fdata().T):
+        assert np.median(abs(sigma / SIGMA - 1)) < 0.1
+    assert "1 skipped" in bregman(command).out
 
 
 def test_dark_frames_give_each_pixels_offset(bregman, rng):

@@ -1,4 +1,4 @@
-"""A mask or a phase from a file of its own, laid on the image's grid."""
+"""A mask, a phase or a noise map from a file of its own, laid on the image's grid."""
 
 import warnings
 from typing import Any

@@ -1,7 +1,8 @@
 """What to do with each file."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,8 @@ class Request:
     """The arguments of `denoise`, or a `recipe` in place of the first five, and how to write.
 
     `axes`, `spacing` and `unit` replace each file's own. `also_read` names the other files
-    that the settings came from, so that no output takes their place.
+    that the settings came from, so that no output takes their place. `noise_on` lays the maps
+    of `noise` on an image's grid.
     """
 
     noise: Any = "auto"
@@ -50,6 +52,8 @@ class Request:
     keep_type: bool = False
     overwrite: bool = False
     also_read: tuple[Path, ...] = ()
+    # Not compared, so that the signatures of stored results hold.
+    noise_on: Callable[[io.Image, Any], Any] = field(default=lambda _, noise: noise, compare=False)
 
     def open(self, source: Path, series: int = 0) -> io.Image:
         """The image, with the axes and spacing that will be used."""
@@ -73,7 +77,7 @@ class Request:
         if self.recipe is None:
             recipe = plan(
                 image.data,
-                noise_for(image, self.noise),
+                noise_for(image, self.noise_on(image, self.noise)),
                 self.method,
                 strength=self.strength,
                 axes=image.axes,

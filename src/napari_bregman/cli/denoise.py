@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import dask.config
@@ -18,7 +19,7 @@ from ..io.writing import output_suffix
 from ..pipeline import inputs
 from ..pipeline.recipe import Recipe
 from .printing import complain, geometry, print_channels, progress_bar, spacing_words, warn
-from .specs import Specs, parse_spacing
+from .specs import Specs, noise_on, parse_spacing
 
 _IN_A_RECIPE = ("noise", "noise_scan", "dark_frames", "method", "psf", "slicewise")
 _CONNECT_SECONDS = 10
@@ -95,6 +96,7 @@ def _request(options: Namespace) -> batch.Request:
         keep_type=options.keep_type,
         overwrite=options.overwrite,
         also_read=tuple(specs.files),
+        noise_on=partial(noise_on, options=options),
     )
 
 

@@ -16,7 +16,7 @@ from ..io.staging import check_not_input
 from ..pipeline.api import estimate_noise
 from ..pipeline.axes import SPACE, Layout
 from .printing import geometry, print_channels
-from .specs import Specs
+from .specs import Specs, noise_on
 
 
 def run(options: Namespace) -> bool:
@@ -25,6 +25,7 @@ def run(options: Namespace) -> bool:
     series = 0 if options.series is None else options.series - 1
     image = io.read(options.input, series=series).relabelled(options.axes)
     image = replace(image, data=in_memory_if_small(image.data))
+    noise = noise_on(image, noise, options)
     found = estimate_noise(image.data, noise_for(image, noise), axes=image.axes)
     models = found if isinstance(found, tuple) else (found,)
     if options.map:

@@ -12,11 +12,13 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 
 from .. import io
+from ..batch.overlays import aligned
 from ..batch.sources import in_memory_if_small
 from ..io.image import MICRONS, unit_symbol
 from ..methods.catalogue import CATALOGUE
 from ..noise import FAMILIES, Chi, Poisson
 from ..operators.psf import PSFS, BeadPSF
+from ..settings import holds_array
 
 _WORDS = {
     **dict.fromkeys(("true", "yes", "on"), True),
@@ -50,11 +52,22 @@ def _as_tuple(text: str) -> tuple:
     return tuple(json.loads(f"[{spelt}]"))
 
 
-class Specs:
-    """Parses options, and remembers the `files` that they named."""
+def noise_on(image: io.Image, noise: Any, options: Namespace) -> Any:
+    """`noise`, which `options` gave, with its maps read again in the orientation of `image`."""
+    if image.affine is None or not holds_array(noise):
+        return noise
+    return Specs(image).calibrated_noise(options)
 
-    def __init__(self) -> None:
+
+class Specs:
+    """Parses options, and remembers the `files` that they named.
+
+    Noise maps and scans are turned to the orientation of `grid`, if there is one.
+    """
+
+    def __init__(self, grid: io.Image | None = None) -> None:
         self.files: list[Path] = []
+        self._grid = grid
 
     def noise(self, texts: Sequence[str] | None) -> Any:
         if not texts or [text.lower() for text in texts] == ["auto"]:
@@ -75,15 +88,15 @@ class Specs:
         )
         known = {name: value for name, value in given.items() if value is not None}
         source = self.image(file)
-        data = in_memory_if_small(source.data)
         if options.noise_scan:
+            data = self._on_grid(source)
             fits = options.axes and len(options.axes) == len(data.shape)
             return Chi.from_noise_scan(
                 data, axes=options.axes.upper() if fits else source.axes, **known
             )
         if known.keys() & {"offset", "read_noise"}:
             raise ValueError("--dark-frames gives the offset and read_noise: leave those out")
-        return Poisson.from_dark_frames(data, **known)
+        return Poisson.from_dark_frames(in_memory_if_small(source.data), **known)
 
     def method(self, text: str | None) -> Any:
         return self._settings(text or "auto", CATALOGUE, "method")
@@ -112,6 +125,9 @@ class Specs:
         path = Path(name).expanduser()
         self.files.append(path)
         return io.Image(np.load(path)) if path.suffix.lower() == ".npy" else io.read(path)
+
+    def _on_grid(self, source: io.Image) -> Any:
+        return aligned(source, self._grid) if self._grid else in_memory_if_small(source.data)
 
     def _settings(self, text: str, kinds: Mapping[str, type], what: str) -> Any:
         name, _, rest = text.partition(":")
@@ -142,4 +158,4 @@ class Specs:
         for parse in (int, float, _as_tuple):
             with contextlib.suppress(ValueError):
                 return parse(text)
-        return np.asarray(self.image(text).data) if "ndarray" in str(hint) else text
+        return np.asarray(self._on_grid(self.image(text))) if "ndarray" in str(hint) else text
