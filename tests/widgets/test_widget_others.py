@@ -150,6 +150,16 @@ def test_the_inspector_judges_a_model_and_a_result(viewer, open_widget, run, pho
     assert "is gone" in inspector.status.value
 
 
+def test_the_inspector_takes_the_axes_typed_in_denoise(viewer, open_widget, run, settle, photons):
+    viewer.add_image(photons(5, 64, 64))
+    inspector, denoiser = open_widget(InspectorWidget), open_widget()
+    for axes, channels in [("CYX", 5), ("", 1)]:
+        denoiser.axes.value = axes
+        settle(denoiser)
+        run(inspector)
+        assert len(inspector.channel.choices) == channels
+
+
 def test_the_inspector_shows_warnings(viewer, open_widget, run, photons):
     viewer.add_image(np.minimum(photons(96, 96), 230))
     run(inspector := open_widget(InspectorWidget))

@@ -33,6 +33,12 @@ FAMILY_NAMES = {
 }
 CALIBRATED = ("chi", "poisson")
 _STRONGEST = 4.0
+# The axes last typed for each layer in any widget, for those that have no field for them.
+LAST_TYPED_AXES: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
+
+
+def axes_from(typed: str | None, layer: Image) -> str:
+    return resolve_axes(full_data(layer).shape, typed) if typed else axes_of(layer)
 
 
 def family_dropdown(families: tuple[str, ...]) -> Dropdown:
@@ -176,8 +182,7 @@ class Controls(RunPanel):
         )
 
     def _axes_for(self, layer: Image) -> str:
-        typed = self._typed_axes.get(layer)
-        return resolve_axes(full_data(layer).shape, typed) if typed else axes_of(layer)
+        return axes_from(self._typed_axes.get(layer), layer)
 
     def _psf_for(self, layer: Image, axes: str) -> Any:
         return None

@@ -14,7 +14,7 @@ from ..pipeline.inputs import is_lazy
 from ..plugin.geometry import full_data
 from ..plugin.results import add_map, show_sources
 from ..plugin.sources import axes_of, describe_spacing, spacing_of
-from .controls import CALIBRATED
+from .controls import CALIBRATED, LAST_TYPED_AXES
 from .lane import Ticket
 from .parts import LayerDropdown, debounced
 from .preview import Preview
@@ -125,8 +125,8 @@ class DenoiseWidget(Running, Sharing):
                 self.axes.value = letters
 
     def _axes_typed(self) -> None:
-        if self.image.value is not None:
-            self._typed_axes[self.image.value] = self.axes.value.strip()
+        if (layer := self.image.value) is not None:
+            self._typed_axes[layer] = LAST_TYPED_AXES[layer] = self.axes.value.strip()
         self._typing()
 
     def _family_changed(self) -> None:

@@ -19,8 +19,8 @@ from ..pipeline.residual import Residual
 from ..plugin.geometry import full_data, placement
 from ..plugin.records import RECIPE, Origin
 from ..plugin.results import find, on_every_coil
-from ..plugin.sources import axes_of, file_of, header_for, origin_of
-from .controls import family_dropdown
+from ..plugin.sources import file_of, header_for, origin_of
+from .controls import LAST_TYPED_AXES, axes_from, family_dropdown
 from .lane import Ticket
 from .panel import Panel
 from .parts import Dropdown, Note, button
@@ -78,7 +78,8 @@ class InspectorWidget(Panel):
         self.status.say("Measuring…")
 
     def _judge_model(self, layer: Image) -> None:
-        data, noise, axes, file = full_data(layer), self.noise.value, axes_of(layer), file_of(layer)
+        data, noise, file = full_data(layer), self.noise.value, file_of(layer)
+        axes = axes_from(LAST_TYPED_AXES.get(layer), layer)
 
         def measure(_: Ticket) -> tuple[list[inspection.Evidence], list[str]]:
             with gathered() as cautions:
