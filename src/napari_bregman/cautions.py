@@ -20,13 +20,23 @@ def gathered() -> Iterator[list[str]]:
     """A list that takes this thread's warnings. Other threads' go where they did."""
     # Without this, Python gives each warning only the first time.
     warnings.filterwarnings("always", "", UserWarning, "napari_bregman", append=True)
-    if getattr(warnings.showwarning, "func", None) is not _route:
-        warnings.showwarning = partial(_route, warnings.showwarning)
+    _install_route()
     outer, _thread.said = getattr(_thread, "said", None), []
     try:
         yield _thread.said
     finally:
         _thread.said = outer
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drops this thread's warnings, whichever library raises them."""
+    _install_route()
+    outer, _thread.silent = getattr(_thread, "silent", False), True
+    try:
+        yield
+    finally:
+        _thread.silent = outer
 
 
 def repeat(texts: Iterable[str]) -> None:
@@ -35,9 +45,16 @@ def repeat(texts: Iterable[str]) -> None:
         said += [text for text in texts if text not in said]
 
 
+def _install_route() -> None:
+    if getattr(warnings.showwarning, "func", None) is not _route:
+        warnings.showwarning = partial(_route, warnings.showwarning)
+
+
 def _route(
     show: Callable[..., None], message: Any, kind: type, file: str, *rest: Any, **named: Any
 ) -> None:
+    if getattr(_thread, "silent", False):
+        return
     ours = issubclass(kind, UserWarning) and Path(file).is_relative_to(_PACKAGE)
     if ours and getattr(_thread, "said", None) is not None:
         repeat([str(message)])

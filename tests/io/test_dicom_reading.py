@@ -1,3 +1,6 @@
+import threading
+import warnings
+
 import imagecodecs
 import nibabel
 import numpy as np
@@ -43,6 +46,22 @@ def test_a_series_is_sorted_in_space_and_rescaled(tmp_path):
     image = io.read(tmp_path)
     assert (image.axes, image.spacing, image.unit) == ("ZYX", (2, 0.5, 0.75), "mm")
     assert np.asarray(image.data)[:, 0, 0].tolist() == [-998, -996, -1000]
+
+
+def test_reading_headers_silences_no_other_thread(tmp_path, monkeypatch, recwarn):
+    write_series(tmp_path, [0, 2])
+    read = pydicom.dcmread
+
+    def read_beside_a_thread(*arguments, **options):
+        warnings.warn("an odd tag", stacklevel=1)
+        other = threading.Thread(target=warnings.warn, args=["saturated"])
+        other.start()
+        other.join()
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(pydicom, "dcmread", read_beside_a_thread)
+    io.read(tmp_path)
+    assert {str(each.message) for each in recwarn} == {"saturated"}
 
 
 def test_nifti_made_from_a_series_lies_where_the_patient_did(tmp_path):

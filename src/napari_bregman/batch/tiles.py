@@ -3,7 +3,6 @@
 import itertools
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 import zarr
 
 from .. import io
+from ..cautions import silenced
 from ..io.ome_zarr import create_level
 from ..operators.frames import Region
 from ..pipeline import threads
@@ -88,8 +88,7 @@ def _compute_on_cluster(
     from distributed import wait
 
     # A task, not scattered data: the scheduler can make it again when its worker is lost.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with silenced():  # it warns of a large graph
         shared = client.submit(_identity, job, pure=False)
     waiting, stored = iter(tiles), 0
     running: dict[Any, int] = {}

@@ -13,6 +13,7 @@ import numpy as np
 import pydicom
 from pydicom.pixels import apply_color_lut, pixel_array
 
+from ..cautions import silenced
 from .dicom_codecs import register_codecs
 from .errors import BEST_RATIO, UnreadableError, check_claim, reading
 from .image import Image
@@ -50,7 +51,7 @@ def group_series(paths: Sequence[Path], skip_damaged: bool = False) -> list[list
 
 
 def _header(path: Path) -> pydicom.Dataset:
-    with reading(path), warnings.catch_warnings(action="ignore"):
+    with reading(path), silenced():
         try:
             header = pydicom.dcmread(path, stop_before_pixels=True)
         except pydicom.errors.InvalidDicomError:
