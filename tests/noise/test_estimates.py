@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import ndimage
 
 from napari_bregman import Chi, Gamma, Gaussian, Poisson, Rayleigh, denoise, estimate_noise
+from napari_bregman.estimation.choose import complete
 from napari_bregman.noise import FAMILIES
-from napari_bregman.noise.estimation import complete
 from napari_bregman.operators.frames import Frames
 
 CAMERA = Poisson(gain=2.2, offset=100, read_noise=3)

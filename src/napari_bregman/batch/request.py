@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
-from ..noise import Chi, estimation
+from ..estimation import choose
+from ..noise import Chi
 from ..operators.frames import Frames
 from ..operators.psf import BeadPSF, OpticalPSF
 from ..pipeline.api import plan
@@ -22,7 +23,7 @@ def noise_for(image: io.Image, noise: Any) -> Any:
     """Masked MRI can look like speckle, so a file that says what it holds settles "auto"."""
     if isinstance(noise, str) and noise == "auto" and image.is_mr_magnitude:
         with suppress(ValueError):  # processing has made it negative
-            estimation.check(Chi(), Frames.of(image.data, min(len(image.data.shape), 2)))
+            choose.check(Chi(), Frames.of(image.data, min(len(image.data.shape), 2)))
             return "chi"
     return noise
 

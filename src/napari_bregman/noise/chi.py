@@ -1,8 +1,8 @@
 """Magnitude MRI: the root sum of squares over receiver coils."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,16 +11,9 @@ from ..jit import kernel
 from ..operators.frames import Frames, as_real
 from ..operators.table import Table
 from ..settings import setting
-from . import magnitude, sigma_map
 from .law import Law
 from .likelihoods import Likelihood
 from .model import NoiseModel
-from .survey import Survey
-
-_BACKGROUND = "Measured in the background"
-_TISSUE = "Measured in tissue, as no clear background was found"
-_BOTH = "Measured in background and tissue"
-_UNKNOWN_COILS = "The coils could not be measured"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,7 +36,7 @@ class Chi(NoiseModel):
     keep_floor: bool = setting(False, "Leave the noise floor in, for fitters that model it.")
 
     @classmethod
-    def from_noise_scan(cls, scan: Any, *, axes: str | None = None, **known: Any) -> Self:
+    def from_noise_scan(cls, scan: Any, *, axes: str | None = None, **known: Any) -> "Chi":
         """Sigma and coils from magnitude images that hold noise alone.
 
         Sigma is a map where it varies, and then suits images of the scan's spatial shape.
@@ -57,6 +50,8 @@ class Chi(NoiseModel):
         **known
             Fields that are not to be estimated, such as `coils`.
         """
+        from ..estimation.fit.chi import from_noise_scan  # that module imports this one
+
         scan, axes = as_real(scan, "a noise scan"), axes and axes.upper()
         if axes is not None and (len(axes) != scan.ndim or not set(axes) & set("ZYX")):
             raise ValueError(
@@ -64,17 +59,7 @@ class Chi(NoiseModel):
             )
         letters = axes or "ZYX".rjust(scan.ndim, "T")[-scan.ndim :]
         space = tuple(i for i, letter in enumerate(letters) if letter in "ZYX")
-        model = cls(**known)
-        survey = Survey(Frames(scan, space, {}), model.correlation)
-        if survey.silent or survey.values.signed:
-            raise ValueError("a noise scan must hold noisy magnitudes, which are never negative")
-        coils = model.coils or magnitude.coils_of_noise(survey)
-        return replace(
-            model,
-            sigma=sigma_map.of_noise(survey, coils) if model.sigma is None else model.sigma,
-            coils=coils,
-            notes=("Measured in a noise-only scan",),
-        )
+        return from_noise_scan(cls(**known), Frames(scan, space, {}))
 
     def _summary(self) -> str:
         if self.sigma is None or self.coils is None:
@@ -121,77 +106,6 @@ class Chi(NoiseModel):
         return ChiLaw(
             scale=sigma, coils=coils, correlation=self.correlation, keep_floor=self.keep_floor
         )
-
-    @classmethod
-    def _plausible(cls, survey: Survey) -> bool:
-        """Without a background, nothing tells it from Gaussian noise."""
-        if survey.values.signed:
-            return False
-        darkest = magnitude.Darkest.of(survey)
-        sigma, step = darkest.sigma(darkest.coils), survey.values.step
-        if darkest.coils < 0.8 or step >= sigma:
-            return False
-        # Magnitudes thin out towards zero. A camera's clipping and counting pile up there.
-        at_floor = survey.share_at_floor
-        beside = survey.share_below(max(1.5 * step, sigma / 20)) - at_floor
-        piled = darkest.coils < 3 and survey.values.floored and at_floor / 50 < beside < at_floor
-        return not piled and darkest.is_empty(survey)
-
-    def _estimated(self, survey: Survey) -> Self:
-        sigma, coils = self.sigma, self.coils
-        if survey.silent or survey.values.signed:
-            sigma = 0.0 if sigma is None else sigma
-            return replace(self, sigma=sigma, coils=coils or 1.0, correlation=survey.correlation)
-        darkest, tissue = magnitude.Darkest.of(survey), survey
-        # What would be the floor of far more coils than stated is dark tissue.
-        empty = darkest.coils < 2 * (coils or np.inf) and darkest.is_empty(survey)
-        if empty:
-            if coils is None and sigma is not None and not np.ndim(sigma):
-                coils = float(np.clip(darkest.power / (2 * sigma**2), 0.5, 256))
-            coils = coils or magnitude.rounded(darkest.coils, darkest.count)
-            even = darkest.sigma(coils)
-            tissue = magnitude.in_tissue(survey, even, coils)
-        else:
-            coils = coils or 1.0
-            even = magnitude.tissue_sigma(survey.curve, coils)
-        notes = self.notes
-        if sigma is None:
-            measured = magnitude.rounded(darkest.coils, darkest.count) if empty else coils
-            sigma = sigma_map.of_image(tissue, survey, measured, empty and darkest.shares_noise)
-            if sigma is not None:
-                sigma *= (measured / coils) ** 0.5  # the same floor under the stated coils
-            notes += (_TISSUE if not empty else _BACKGROUND if sigma is None else _BOTH,)
-            sigma = even if sigma is None else sigma
-        if self.coils is None and not empty:
-            notes += (_UNKNOWN_COILS,)
-        correlation = magnitude.covering(survey, tissue)
-        return replace(self, sigma=sigma, coils=coils, correlation=correlation, notes=notes)
-
-    def _doubts(self, asked: NoiseModel | None) -> list[str]:
-        if _UNKNOWN_COILS not in self.notes or getattr(asked, "coils", None):
-            return []
-        return [
-            "The image has no empty background, so it cannot tell the number of coils, and 1 is "
-            "assumed. With more, some noise floor stays: state coils, or give a noise-only scan."
-        ]
-
-    def _misfit(self, survey: Survey) -> float:
-        sigma, coils = self._known("sigma"), self._known("coils")
-        darkest, tissue = magnitude.Darkest.of(survey), survey
-        if darkest.is_empty(survey):
-            tissue = magnitude.in_tissue(survey, darkest.sigma(coils), coils)
-        empty, bright, price = survey.curve, tissue.curve, 6.0
-        if isinstance(sigma, np.ndarray):
-            sigma = self._without_zeros(sigma, np.ones(1))
-            empty, bright = (sigma_map.curve_in_sigmas(each, sigma) for each in (survey, tissue))
-            sigma, price = 1.0, 20.0
-        dark = 1.25 * magnitude.floor_of(coils) * sigma
-        empty, bright = empty.where(empty.mean <= dark), bright.where(bright.mean > dark)
-        if np.any(self.correlation):  # scanners filter tissue and background in unknown ways
-            empty, bright = empty.doubting(0.1), bright.doubting(0.2)
-        misfit = empty.misfit(magnitude.variance_at(empty.mean, sigma, coils))
-        misfit += magnitude.tissue_misfit(bright, sigma, coils)
-        return float(misfit) + price - darkest.evidence(survey.curve)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """Noise that is cut off at the ends of the detector's range."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,6 @@ from scipy.special import ndtr
 from ..operators.table import Table
 from .law import Law, Smoother
 from .likelihoods import Likelihood
-from .survey.curve import Curve
 
 Limits = tuple[float | None, float | None]
 
@@ -28,25 +27,11 @@ def validate(clip: tuple | None) -> None:
         )
 
 
-def _cut_normal(height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cut_normal(height: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean and variance of ``max(height + N(0, 1), 0)``."""
     above, density = ndtr(height), np.exp(-(height**2) / 2) / math.sqrt(2 * math.pi)
     mean = height * above + density
     return mean, (height**2 + 1) * above + height * density - mean**2
-
-
-def unclipped(curve: Curve, low: float) -> Curve | None:
-    """The curve before normal noise was cut off at `low`. None if most of it was lost."""
-    heights = np.linspace(-1, 5, 61)
-    means, variances = _cut_normal(heights)
-    ratio = (curve.mean - low) / np.sqrt(curve.variance)
-    height = np.interp(ratio, means / np.sqrt(variances), heights)
-    if height.min() < -0.3:
-        return None
-    mean, variance = _cut_normal(height)
-    variance = curve.variance / variance
-    mean = curve.mean - (mean - height) * np.sqrt(variance)
-    return replace(curve, mean=mean, variance=variance)
 
 
 def clipped(law: Law, clip: Limits | None) -> Law:
@@ -143,7 +128,7 @@ class _End:
         signal = limit + inward * np.linspace(-2 * at_limit, reach, 141)
         deviation = np.sqrt(np.maximum(inner.variance(signal), 1e-6))
         distance = (signal - limit) * inward
-        height, share = _cut_normal(distance / deviation)
+        height, share = cut_normal(distance / deviation)
         mean = np.maximum.accumulate(height * deviation)
 
         normal = np.linspace(-4.5, 4.5, 91)

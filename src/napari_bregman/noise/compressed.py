@@ -9,22 +9,6 @@ from scipy.special import digamma, polygamma
 from .law import Law
 from .likelihoods import Likelihood, LogSpeckle, Quadratic
 
-_LOOKS = np.geomspace(0.3, 1000, 60)
-
-
-def looks_of_skewness(skewness: float) -> float:
-    """The logarithm of speckle leans to the dark side, and the more so the fewer looks it has."""
-    skewnesses = polygamma(2, _LOOKS) / polygamma(1, _LOOKS) ** 1.5
-    return float(np.exp(np.interp(skewness, skewnesses, np.log(_LOOKS))))
-
-
-def looks_of_variance(variance: float) -> float:
-    """From the variance of the intensity's natural logarithm."""
-    looks = np.geomspace(0.05, 1e12, 600)
-    return float(
-        np.exp(np.interp(-math.log(variance), -np.log(polygamma(1, looks)), np.log(looks)))
-    )
-
 
 @dataclass(frozen=True, kw_only=True)
 class CompressedLaw(Law):

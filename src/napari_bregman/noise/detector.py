@@ -11,8 +11,6 @@ from ..settings import setting
 from . import clipping
 from .law import Law
 from .model import NoiseModel
-from .survey import Survey
-from .survey.curve import Curve
 
 _SPIKE = 4.3  # stabilised deviations above the neighbours
 _SHARPNESS = 4  # how much more a spike rises in its last step than in the one before
@@ -36,14 +34,6 @@ class Detector(NoiseModel):
     def _unclipped_law(self, data: np.ndarray) -> Law: ...
 
     @abstractmethod
-    def _fitted(self, survey: Survey, curve: Curve) -> Self:
-        """The model with its own parameters fitted to a curve of unclipped noise."""
-
-    @abstractmethod
-    def _noiseless(self, survey: Survey) -> Self:
-        """The model with its open parameters set to no noise."""
-
-    @abstractmethod
     def _variance_at(self, mean: np.ndarray | float) -> np.ndarray | float:
         """Of unclipped noise, in image units."""
 
@@ -59,40 +49,6 @@ class Detector(NoiseModel):
     def _details(self) -> list[str]:
         limits = " and ".join(f"{limit:g}" for limit in self.clip or () if limit is not None)
         return super()._details() + [f"clipped at {limits}"] * bool(limits)
-
-    def _estimated(self, survey: Survey) -> Self:
-        model = replace(self, correlation=survey.correlation)
-        if survey.silent:
-            return model._plain()._noiseless(survey)
-        if self.clip is not None:
-            return model._fitted(survey, self._curve(survey))
-        values = survey.values
-        high = values.high if values.saturated else None
-        plain = replace(model, clip=(None, high))._fitted(survey, survey.curve)
-        curve = survey.curve
-        reached = values.floored and (curve.mean - 4 * np.sqrt(curve.variance)).min() < values.low
-        if not reached or clipping.unclipped(curve, values.low) is None:
-            return plain
-        cut = replace(model, clip=(values.low, high))
-        cut = cut._fitted(survey, cut._curve(survey))
-        # Voxels without a photon pile up too, but there the noise dies out towards the limit.
-        darkest = curve.variance[curve.mean.argmin()]
-        noisy = cut._variance_at(values.low) > max(4 * values.step**2, 0.5 * darkest)
-        price = -3 if plain._variance_at(values.low) > 0.7 * darkest else 8
-        better = cut._misfit(survey) + price < plain._misfit(survey)
-        return cut if noisy and better else plain
-
-    def _curve(self, survey: Survey) -> Curve:
-        if self.clip is None or self.clip[0] is None:
-            return survey.curve
-        return clipping.unclipped(survey.curve, self.clip[0]) or survey.curve
-
-    def _misfit(self, survey: Survey) -> float:
-        curve = self._curve(survey)
-        variance = self._variance_at(curve.mean)
-        even = not np.ptp(variance) and (self.clip is None or self.clip[0] is None)
-        skew = max(-survey.skewness - 0.15, survey.skewness - 0.2 if even else 0, 0)
-        return float(curve.misfit(variance)) + min(40 * skew, 12)
 
     def _mend(self, data: np.ndarray) -> np.ndarray:
         if not self.hot_pixels:

@@ -1,8 +1,7 @@
 """Additive noise that does not depend on the signal."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from ..settings import setting
 from .detector import Detector
 from .law import Law
 from .likelihoods import Likelihood, Quadratic
-from .survey import Survey
-from .survey.curve import Curve
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -35,12 +32,6 @@ class Gaussian(Detector):
     @property
     def _silent(self) -> bool:
         return self.sigma is not None and not np.any(self.sigma)
-
-    def _fitted(self, survey: Survey, curve: Curve) -> Self:
-        return self if self._stated else replace(self, sigma=math.sqrt(curve.factor(1.0)))
-
-    def _noiseless(self, survey: Survey) -> Self:
-        return self if self._stated else replace(self, sigma=0.0)
 
     def _variance_at(self, mean: np.ndarray | float) -> float:
         sigma = self._known("sigma")

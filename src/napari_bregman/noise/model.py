@@ -12,7 +12,6 @@ from ..settings import Settings, setting
 from .correlation import coloured, neighbours, validate
 from .law import Law
 from .masks import zero_regions
-from .survey import Survey
 
 # Natural units. Beyond, float32 cannot show the noise, and its squares overflow.
 _MOST_UNITS = 1e14
@@ -53,19 +52,6 @@ class NoiseModel(Settings, ABC):
     def _summary(self) -> str:
         """The family and its parameters in words."""
 
-    @abstractmethod
-    def _estimated(self, survey: Survey) -> Self:
-        """The model with its open fields fitted to the survey."""
-
-    @classmethod
-    def _plausible(cls, survey: Survey) -> bool:
-        """A quick look at whether the family is worth fitting, when any is allowed."""
-        return True
-
-    @abstractmethod
-    def _misfit(self, survey: Survey) -> float:
-        """`Curve.misfit` of a complete model, plus a price for what it assumes."""
-
     @property
     def _open(self) -> bool:
         """Whether anything is left to estimate."""
@@ -79,10 +65,6 @@ class NoiseModel(Settings, ABC):
     def _plain(self) -> Self:
         """With the open fields beyond the parameters switched off."""
         return replace(self, correlation=self.correlation or 0.0)
-
-    def _doubts(self, asked: "NoiseModel | None") -> list[str]:
-        """What users must be warned of, when this model was estimated from `asked`."""
-        return []
 
     @abstractmethod
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:

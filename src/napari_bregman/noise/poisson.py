@@ -17,12 +17,9 @@ from .detector import Detector, neighbour_mean
 from .gaussian import Gaussian
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood
-from .survey import Survey
-from .survey.curve import Curve
 
 _MOST_PHOTONS = 1e7  # in the read noise's variance; beyond, photon noise is lost in float32
-_COARSE = 0.6  # a gain below this many steps is not the steps themselves
-_COMBINED = "One image cannot tell offset from read noise, so this offset combines the two"
+COMBINED_OFFSET = "One image cannot tell offset from read noise, so this offset combines the two"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,7 +75,9 @@ class Poisson(Detector):
             return "Photon noise"
         offset, dark = self._typical
         return f"Photon noise, {self.gain:.4g} units per photon, offset {offset:.4g}" + (
-            "" if _COMBINED in self.notes and not dark else f", read noise {math.sqrt(dark):.3g}"
+            ""
+            if COMBINED_OFFSET in self.notes and not dark
+            else f", read noise {math.sqrt(dark):.3g}"
         )
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -151,79 +150,6 @@ class Poisson(Detector):
             return patch
         data = patch.data - np.broadcast_to(self._pattern, shape)[patch.region]
         return replace(patch, data=data)
-
-    def _noiseless(self, survey: Survey) -> Self:
-        offset = survey.values.low if self.offset is None else self.offset
-        read_noise = 0.0 if self.read_noise is None else self.read_noise
-        return replace(self, gain=self.gain or 0.0, offset=offset, read_noise=read_noise)
-
-    def _fitted(self, survey: Survey, curve: Curve) -> Self:
-        if self._stated:
-            return self
-        offset, read_noise, notes = self.offset, self.read_noise, self.notes
-        gain, intercept = self._line(curve, survey)
-        if not gain:
-            notes += ("The noise does not grow with brightness",)
-            offset = curve.mean.min() if offset is None else offset
-        elif offset is None:
-            if read_noise is None:
-                read_noise, notes = 0.0, (*notes, _COMBINED)
-            offset = (float(np.median(read_noise)) ** 2 - intercept) / gain
-        if read_noise is None:
-            dark = intercept + gain * float(np.mean(offset))
-            read_noise = math.sqrt(max(dark, 0))
-        return replace(self, gain=gain, offset=offset, read_noise=read_noise, notes=notes)
-
-    def _line(self, curve: Curve, survey: Survey) -> tuple[float, float]:
-        """The slope and intercept of variance against mean, within what is stated."""
-        if self.gain is not None:
-            return self.gain, curve.intercept(self.gain)
-        gain, intercept = curve.line()
-        step = survey.values.step
-        if gain < _COARSE * step:
-            curve = _rippled(curve, step)
-            gain, intercept = curve.line()
-        flat = curve.factor(1.0)
-        tolerable = curve.misfit(gain * curve.mean + intercept) + 2
-        if curve.misfit(flat) < tolerable:
-            # Without a range of brightness, the noise's skew still tells the size of a photon.
-            gain = _gain_of_shape(survey, flat, float(np.median(curve.mean)))
-            intercept = curve.intercept(gain)
-            if curve.misfit(gain * curve.mean + intercept) > tolerable:
-                gain, intercept = 0.0, flat
-        low = survey.values.low
-        if gain * low + intercept < 0 and survey.share_at_floor > 0.3:
-            gain = curve.slope(low, 0.0)  # those voxels saw no light, so darkness is no higher
-            intercept = -gain * low
-        if self.offset is None:
-            return gain, intercept
-        offset, dark = float(np.mean(self.offset)), 0.0
-        if self.read_noise is not None:
-            dark = float(np.median(self.read_noise)) ** 2
-        elif intercept + gain * offset >= 0 and np.ptp(curve.mean) ** 2 > flat:
-            return gain, intercept
-        gain = curve.slope(offset, dark)
-        return (gain, dark - gain * offset) if gain else (0.0, flat)
-
-    def _misfit(self, survey: Survey) -> float:
-        return super()._misfit(survey) + 5
-
-    def _curve(self, survey: Survey) -> Curve:
-        curve, step = super()._curve(survey), survey.values.step
-        return _rippled(curve, step) if self.gain and self.gain < _COARSE * step else curve
-
-
-def _gain_of_shape(survey: Survey, variance: float, mean: float) -> float:
-    step, low = survey.values.step, survey.values.low
-    if survey.skewness < 0.05 + 10 / math.sqrt(survey.blocks.voxels.size / 6):
-        return 0.0
-    counted = any(abs(step * (mean - dark) / variance - 1) < 0.2 for dark in (0, low))
-    return step if counted else survey.skewness * math.sqrt(variance)
-
-
-def _rippled(curve: Curve, step: float) -> Curve:
-    """Steps that are coarser than photons make the variance swing about its line."""
-    return curve.doubting(step**2 / (12 * curve.variance))
 
 
 def _shrunk(values: np.ndarray, error_variance: float) -> np.ndarray:

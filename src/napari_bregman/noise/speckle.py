@@ -9,19 +9,17 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from ..settings import setting
-from .compressed import CompressedLaw, looks_of_skewness, looks_of_variance
+from .compressed import CompressedLaw
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood, LogSpeckle, Quadratic
 from .model import NoiseModel
-from .survey import Survey
 
 MOST_LOOKS = 1e12  # stands for no speckle at all
-_DARK_LEAN = -0.35  # the skewness of log-compressed speckle of up to 9 looks
 _DARKEST = 1e-12  # of the mean; keeps logarithms and their squares finite
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class _Speckle(NoiseModel):
+class Speckle(NoiseModel):
     """A compressed image is ``compression * ln(linear image)``, plus any constant."""
 
     _speckled = True
@@ -37,9 +35,6 @@ class _Speckle(NoiseModel):
 
     @abstractmethod
     def _linear_law(self, data: np.ndarray) -> "SpeckleLaw": ...
-
-    @abstractmethod
-    def _fitted(self, survey: Survey, compressed: bool) -> Self: ...
 
     def sample(self, clean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         speckle = self._speckle(np.shape(clean), rng)
@@ -68,46 +63,9 @@ class _Speckle(NoiseModel):
             lift=law.power * math.log(law.stretch),
         )
 
-    @classmethod
-    def _plausible(cls, survey: Survey) -> bool:
-        if survey.skewness < _DARK_LEAN:
-            return True
-        curve = survey.curve
-        in_proportion = curve.misfit(curve.factor(_squares(survey)) * _squares(survey))
-        return bool(survey.share_at_floor < 0.1 and in_proportion < 9 * len(curve.mean))
-
-    def _estimated(self, survey: Survey) -> Self:
-        survey = survey.as_speckle
-        compressed = bool(self.compression)
-        if self.compression is None:
-            compressed = _is_compressed(survey, wary=self._stated)
-        model = replace(self, correlation=survey.correlation)._fitted(survey, compressed)
-        return replace(model, compression=model.compression or 0.0)
-
-    def _misfit(self, survey: Survey) -> float:
-        survey = survey.as_speckle
-        curve, law = survey.curve, self._linear_law(np.ones(1))
-        if self.compression:
-            # Only its lean to the dark side tells this from Gaussian noise.
-            variance = (self.compression * law._log_deviation) ** 2
-            return (
-                float(curve.misfit(variance)) + 6 + 9 * (survey.skewness > _DARK_LEAN) + law.power
-            )
-        contrast, squares = float(law.variance(np.ones(1))[0]), _squares(survey)
-        if contrast > 0.1 and np.any(self.correlation):
-            # Bright speckle is coarser than the noise in the dark, and then reads low.
-            curve = curve.doubting(0.1 * np.log(squares / squares.min()))
-        share = contrast / (1 + contrast)
-        fitted = np.clip(curve.factor(squares), 0.95 * share, 1.1 * share)
-        skewness = 2 * math.sqrt(contrast) if law.power == 1 else 0.631
-        wrong_shape = ((survey.skewness - skewness) / (0.05 + 0.12 * skewness)) ** 2
-        # Faint speckle is rare, and a camera with an offset can look like it.
-        price = 2.5 * math.log1p(0.15 / contrast) if law.power == 1 else -2
-        return float(curve.misfit(fitted * squares)) + min(wrong_shape, 9) + price
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Gamma(_Speckle):
+class Gamma(Speckle):
     """Intensity speckle: the signal times a Gamma variable of mean 1 and variance 1 / `looks`."""
 
     name = "gamma"
@@ -132,23 +90,9 @@ class Gamma(_Speckle):
         looks = self._known("looks")
         return SpeckleLaw(scale=_level(data), looks=looks)
 
-    def _fitted(self, survey: Survey, compressed: bool) -> Self:
-        if survey.silent:
-            return replace(self, looks=self.looks or MOST_LOOKS)
-        if compressed:
-            variance = survey.curve.factor(1.0)
-            if self.compression:
-                looks = self.looks or looks_of_variance(variance / self.compression**2)
-                return replace(self, looks=float(np.clip(looks, 0.05, MOST_LOOKS)))
-            looks = self.looks or looks_of_skewness(survey.skewness)
-            return replace(self, looks=looks, compression=math.sqrt(variance / polygamma(1, looks)))
-        looks = 1 / max(survey.curve.factor(_squares(survey)), 1 / MOST_LOOKS) - 1
-        looks = 1.0 if 0.8 < looks < 1 else looks  # a little under one look is fine texture
-        return replace(self, looks=self.looks or max(float(looks), 0.05))
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Rayleigh(_Speckle):
+class Rayleigh(Speckle):
     """One-look amplitude speckle: the signal times a Rayleigh variable of mean 1."""
 
     name = "rayleigh"
@@ -161,33 +105,6 @@ class Rayleigh(_Speckle):
 
     def _linear_law(self, data: np.ndarray) -> "SpeckleLaw":
         return SpeckleLaw(scale=_level(data), looks=1.0, power=2, stretch=math.sqrt(math.pi) / 2)
-
-    def _fitted(self, survey: Survey, compressed: bool) -> Self:
-        if self.compression or not compressed:
-            return self
-        return replace(self, compression=math.sqrt(survey.curve.factor(1.0) * 24) / math.pi)
-
-
-def _squares(survey: Survey) -> np.ndarray:
-    """The mean square of the data, which is the signal's plus the noise variance."""
-    return survey.curve.mean**2 + survey.curve.spread**2
-
-
-def _is_compressed(survey: Survey, wary: bool) -> bool:
-    """Linear speckle grows with the signal and leans to the bright side; its logarithm not.
-
-    If `wary`, growth counts only for noise that is as grainy as a scanner's.
-    """
-    if survey.silent:
-        return False
-    curve, squares = survey.curve, _squares(survey)
-    if survey.skewness < _DARK_LEAN and len(survey.blocks) > 50:
-        return True
-    if survey.values.signed or (wary and not np.any(survey.correlation)):
-        return False
-    # Scanners bend the logarithm, so allow some growth.
-    slow = min(curve.misfit(curve.factor(shape) * shape) for shape in (1.0, squares**0.25))
-    return bool(slow + 15 < curve.misfit(curve.factor(squares) * squares))
 
 
 def _level(data: np.ndarray) -> float:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..estimation import choose
 from ..methods.series import Joint
-from ..noise import estimation
 from ..operators import coils, psf
 from ..operators.frames import Region, read
 from . import blocks, parts, threads
@@ -82,7 +82,7 @@ class Job:
             return
         frames = channel_frames(self.image, self.work.layout)
         for channel, each in zip(self.work.channels, frames, strict=True):
-            estimation.check(blocks.noise_in_plane(channel.noise, self.work.layout, None), each)
+            choose.check(blocks.noise_in_plane(channel.noise, self.work.layout, None), each)
 
     def original(self, region: Region | None = None) -> np.ndarray:
         """The input where the result has `region`, with coils as their root sum of squares."""

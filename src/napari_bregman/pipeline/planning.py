@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation import choose
 from ..methods.method import Block, Method
 from ..methods.series import Joint
-from ..noise import FAMILIES, Chi, Gaussian, NoiseModel, estimation
+from ..noise import FAMILIES, Chi, Gaussian, NoiseModel
 from ..operators.frames import Frames, Patch
 from ..operators.psf import kernel_for
 from . import receivers
@@ -83,7 +84,7 @@ def _noise_and_covariance(
     ]
     if image.dtype.kind == "c" or layout.coils is not None:
         return [receivers.complete(model, each, layout) for model, each in asked]
-    return [(estimation.complete(model, each), None) for model, each in asked]
+    return [(choose.complete(model, each), None) for model, each in asked]
 
 
 def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> Channel:

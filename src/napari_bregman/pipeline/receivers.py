@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..noise import Chi, Gaussian, NoiseModel, estimation
+from ..estimation import choose
+from ..noise import Chi, Gaussian, NoiseModel
 from ..noise.chi import ChiLaw
 from ..operators.frames import Frames, read
 from .axes import Layout
@@ -47,7 +48,7 @@ def complete(
     covariance = None if layout.coils is None else _covariance(frames, layout.coils)
     deviations = np.ones(1) if covariance is None else np.sqrt(np.diag(covariance).real)
     view = _RealView(frames.array, layout.coils, deviations, isinstance(noise, Gaussian))
-    noise = estimation.complete(
+    noise = choose.complete(
         noise, replace(frames, array=view, share_noise=layout.coils is not None)
     )
     if covariance is None:

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ...noise.correlation import Correlation, spectrum
+from ...noise.masks import is_sprinkled, zero_regions
 from ...operators.frames import Frames, Patch
 from ...operators.smoothing import as_volume
-from ..correlation import Correlation, spectrum
-from ..masks import is_sprinkled, zero_regions
 from . import sample
 from .blocks import Blocks
 from .curve import Curve

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..correlation import dct_basis
+from ...noise.correlation import dct_basis
 
 
 @dataclass(frozen=True)

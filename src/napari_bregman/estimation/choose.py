@@ -2,11 +2,10 @@
 
 import warnings
 
+from ..noise import Gaussian, NoiseModel
 from ..operators.frames import Frames
-from . import FAMILIES
-from .gaussian import Gaussian
-from .model import NoiseModel
-from .survey import Survey
+from .fit import FITS, fit_for
+from .measure.survey import Survey
 
 
 def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
@@ -21,11 +20,11 @@ def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
         model = _likeliest(survey)
     else:
         survey = _in_range(Survey(frames, noise.correlation, noise._calibrated, noise._speckled))
-        model = noise._estimated(survey)
+        model = fit_for(noise).estimated(noise, survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means
         _check_sign(model, survey)
-    for doubt in model._doubts(noise):
+    for doubt in fit_for(model).doubts(model, noise):
         warnings.warn(doubt, stacklevel=2)
     if survey.values.saturated >= 1e-3 and not survey.silent:
         warnings.warn(
@@ -64,14 +63,14 @@ def _check_sign(noise: NoiseModel, survey: Survey) -> None:
 
 
 def _describes(model: NoiseModel, survey: Survey) -> bool:
-    return not survey.silent and model._misfit(survey) < 9 * len(survey.curve.mean)
+    return not survey.silent and fit_for(model).misfit(model, survey) < 9 * len(survey.curve.mean)
 
 
 def _likeliest(survey: Survey) -> NoiseModel:
     if survey.silent:
-        return Gaussian()._estimated(survey)
+        return fit_for(Gaussian()).estimated(Gaussian(), survey)
     models = [
-        family()._estimated(survey) for family in FAMILIES.values() if family._plausible(survey)
+        fit.estimated(family(), survey) for family, fit in FITS.items() if fit.plausible(survey)
     ]
     possible = [model for model in models if not (model._positive and survey.values.signed)]
-    return min(possible, key=lambda model: model._misfit(survey))
+    return min(possible, key=lambda model: fit_for(model).misfit(model, survey))

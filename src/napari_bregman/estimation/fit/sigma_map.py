@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..measure.blocks import Blocks
+from ..measure.curve import Curve
+from ..measure.flatness import TINY, Context, Ranking, measure, trust
+from ..measure.survey import Survey
 from .magnitude import floor_of, variance_at
-from .survey import Survey
-from .survey.blocks import Blocks
-from .survey.curve import Curve
-from .survey.flatness import TINY, Context, Ranking, measure, trust
 
 _CELLS = 20  # along each axis
 _MOST_BLOCKS = 5000

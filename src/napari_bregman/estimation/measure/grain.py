@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..correlation import Correlation, lag_weights, neighbours
+from ...noise.correlation import Correlation, lag_weights, neighbours
 from .blocks import Blocks
 from .flatness import TINY, Context, Ranking, trust
 

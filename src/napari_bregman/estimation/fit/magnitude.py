@@ -8,14 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import special
 
-from .correlation import Correlation, neighbours
-from .survey import Survey
-from .survey.curve import Curve
-from .survey.grain import table_of
+from ...noise.correlation import Correlation, neighbours
+from ..measure.curve import Curve
+from ..measure.grain import table_of
+from ..measure.survey import Survey
 
 _MOST_COILS = 128
 _SHORTEST_SERIES = 8
 _ENOUGH = 700  # blocks
+_TAIL = 0.002
 _DARKEST: "WeakKeyDictionary[Survey, Darkest]" = WeakKeyDictionary()
 
 
@@ -123,6 +124,7 @@ class Darkest:
     variance: float
     skewness: float
     count: float
+    dark_tail: float = 1.0  # the share of very low values, over that in empty space
     unsteadiness: float = 0.0  # how much more frames differ than empty space would
 
     @classmethod
@@ -182,7 +184,9 @@ class Darkest:
         variance = float((excess * excess).mean())
         excess /= math.sqrt(variance) or 1  # higher powers of the values could leave float64
         skewness = float((excess * excess * excess).mean())
-        return cls(power, variance, skewness, squares.size / overlap)
+        found = cls(power, variance, skewness, squares.size / overlap)
+        low = special.gammaincinv(found.coils, _TAIL) * power / found.coils
+        return replace(found, dark_tail=float(np.mean(squares < low)) / _TAIL)
 
     @property
     def coils(self) -> float:

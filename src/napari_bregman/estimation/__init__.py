@@ -1,0 +1,1 @@
+"""From an image to its noise model: measure, fit each family, and choose one."""

@@ -1,0 +1,83 @@
+"""Fitting the noise of cameras and photomultipliers, which may be cut off at either end."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ...noise import Gaussian
+from ...noise.clipping import cut_normal
+from ...noise.detector import Detector
+from ..measure.curve import Curve
+from ..measure.survey import Survey
+from .base import Fit
+
+Model = TypeVar("Model", bound=Detector)
+
+
+class DetectorFit(Fit[Model]):
+    @abstractmethod
+    def fitted(self, model: Model, survey: Survey, curve: Curve) -> Model:
+        """The model with its own parameters fitted to a curve of unclipped noise."""
+
+    @abstractmethod
+    def noiseless(self, model: Model, survey: Survey) -> Model:
+        """The model with its open parameters set to no noise."""
+
+    def estimated(self, model: Model, survey: Survey) -> Model:
+        model = replace(model, correlation=survey.correlation)
+        if survey.silent:
+            return self.noiseless(model._plain(), survey)
+        if model.clip is not None:
+            return self.fitted(model, survey, self.curve(model, survey))
+        values = survey.values
+        high = values.high if values.saturated else None
+        plain = self.fitted(replace(model, clip=(None, high)), survey, survey.curve)
+        curve = survey.curve
+        reached = values.floored and (curve.mean - 4 * np.sqrt(curve.variance)).min() < values.low
+        if not reached or _unclipped(curve, values.low) is None:
+            return plain
+        cut = replace(model, clip=(values.low, high))
+        cut = self.fitted(cut, survey, self.curve(cut, survey))
+        # Voxels without a photon pile up too, but there the noise dies out towards the limit.
+        darkest = curve.variance[curve.mean.argmin()]
+        noisy = cut._variance_at(values.low) > max(4 * values.step**2, 0.5 * darkest)
+        price = -3 if plain._variance_at(values.low) > 0.7 * darkest else 8
+        better = self.misfit(cut, survey) + price < self.misfit(plain, survey)
+        return cut if noisy and better else plain
+
+    def curve(self, model: Model, survey: Survey) -> Curve:
+        if model.clip is None or model.clip[0] is None:
+            return survey.curve
+        return _unclipped(survey.curve, model.clip[0]) or survey.curve
+
+    def misfit(self, model: Model, survey: Survey) -> float:
+        curve = self.curve(model, survey)
+        variance = model._variance_at(curve.mean)
+        even = not np.ptp(variance) and (model.clip is None or model.clip[0] is None)
+        skew = max(-survey.skewness - 0.15, survey.skewness - 0.2 if even else 0, 0)
+        return float(curve.misfit(variance)) + min(40 * skew, 12)
+
+
+class GaussianFit(DetectorFit[Gaussian]):
+    def fitted(self, model: Gaussian, survey: Survey, curve: Curve) -> Gaussian:
+        return model if model._stated else replace(model, sigma=math.sqrt(curve.factor(1.0)))
+
+    def noiseless(self, model: Gaussian, survey: Survey) -> Gaussian:
+        return model if model._stated else replace(model, sigma=0.0)
+
+
+def _unclipped(curve: Curve, low: float) -> Curve | None:
+    """The curve before normal noise was cut off at `low`. None if most of it was lost."""
+    heights = np.linspace(-1, 5, 61)
+    means, variances = cut_normal(heights)
+    ratio = (curve.mean - low) / np.sqrt(curve.variance)
+    height = np.interp(ratio, means / np.sqrt(variances), heights)
+    if height.min() < -0.3:
+        return None
+    mean, variance = cut_normal(height)
+    variance = curve.variance / variance
+    mean = curve.mean - (mean - height) * np.sqrt(variance)
+    return replace(curve, mean=mean, variance=variance)
