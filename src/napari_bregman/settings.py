@@ -20,11 +20,15 @@ def setting(
     high: float | None = None,
     positive: bool = False,
     choices: tuple[Any, ...] | None = None,
+    since: int = 1,
 ) -> Any:
-    """A field with its explanation and its range. `positive` rules out zero as well."""
+    """A field with its explanation and its range. `positive` rules out zero as well.
+
+    `since` is the first recipe format that has the field.
+    """
     low = 0 if positive else low
     metadata = {"help": help, "low": low, "high": high, "positive": positive, "choices": choices}
-    return field(default=default, metadata=metadata)
+    return field(default=default, metadata=metadata | {"since": since})
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,8 @@ class Request:
         axes = self.axes or image.axes
         if axes is None and self.recipe and len(self.recipe.axes) == len(image.data.shape):
             axes = self.recipe.axes
+        if axes is None and self.psf is None and not self.slicewise and len(self.spacing or ()) < 3:
+            axes = image.likely_axes
         return image.relabelled(axes, self.spacing, self.unit)
 
     def job_for(self, image: io.Image) -> tuple[Recipe, Job]:

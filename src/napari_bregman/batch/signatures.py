@@ -34,10 +34,16 @@ def _plain(value: Any, whole_folders: bool) -> Any:
         sampled = files[:: len(files) // _SAMPLED_FILES + 1]
         return [[file.stat().st_size for file in files], list(map(_sample, sampled))]
     if dataclasses.is_dataclass(value):
-        fields = (field.name for field in dataclasses.fields(value) if field.compare)
+        fields = (field.name for field in dataclasses.fields(value) if _counts(field, value))
         return [type(value).__name__, {name: getattr(value, name) for name in fields}]
     array = np.asarray(value)
     return [array.shape, array.dtype.str, hashlib.sha256(array.tobytes()).hexdigest()]
+
+
+def _counts(field: dataclasses.Field, settings: Any) -> bool:
+    """A newer field counts only once it is set, so that the signatures of stored results hold."""
+    newer = field.metadata.get("since", 1) > 1
+    return field.compare and not (newer and getattr(settings, field.name) == field.default)
 
 
 def _files(path: Path, whole_folders: bool = False) -> list[Path]:

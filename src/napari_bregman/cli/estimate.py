@@ -23,7 +23,8 @@ def run(options: Namespace) -> bool:
     specs = Specs()
     noise = specs.calibrated_noise(options)
     series = 0 if options.series is None else options.series - 1
-    image = io.read(options.input, series=series).relabelled(options.axes)
+    image = io.read(options.input, series=series)
+    image = image.relabelled(options.axes or image.likely_axes)
     image = replace(image, data=in_memory_if_small(image.data))
     noise = noise_on(image, noise, options)
     found = estimate_noise(image.data, noise_for(image, noise), axes=image.axes)

@@ -1,39 +1,55 @@
-"""Noise parameters from the noisy image itself."""
+"""The last step: the family that the measurements bear out, with its parameters."""
 
 import warnings
 
-from ..noise import Gaussian, NoiseModel
+from ..noise import Chi, Gaussian, NoiseModel
 from ..operators.frames import Frames
+from .findings import Finding
 from .fit import FITS, fit_for
 from .measure.survey import Survey
 
+_SATURATED = 1e-3  # the share of voxels from which saturation is worth a warning
 
-def complete(noise: NoiseModel | None, frames: Frames) -> NoiseModel:
-    """The model with every open field estimated. None leaves the family open too."""
+
+def complete(noise: NoiseModel | None, frames: Frames, quick: bool = False) -> NoiseModel:
+    """The model of `estimate`, with its findings as warnings."""
+    model, findings = estimate(noise, frames, quick)
+    for finding in findings:
+        warnings.warn(str(finding), stacklevel=2)
+    return model
+
+
+def estimate(
+    noise: NoiseModel | None, frames: Frames, quick: bool = False
+) -> tuple[NoiseModel, list[Finding]]:
+    """The model with every open field estimated. None leaves the family open too.
+
+    A `quick` estimate, for a draft, measures the spectrum at one scale only.
+    """
     if noise is not None:
         noise._check_maps(frames.shape)
     if noise is not None and (noise._silent or not noise._open):
         check(noise, frames)
-        return noise
+        return noise, []
+    findings: list[Finding] = []
     if noise is None:
         survey = _in_range(Survey(frames))
-        model = _likeliest(survey)
+        model, findings = _likeliest(survey)
+        fit = fit_for(model)
+        if not quick and fit.refined(survey) is not survey:
+            model = fit.estimated(type(model)(), fit.refined(survey))
     else:
         survey = _in_range(Survey(frames, noise.correlation, noise._calibrated, noise._speckled))
-        model = fit_for(noise).estimated(noise, survey)
+        fit = fit_for(noise)
+        survey = survey if quick else fit.refined(survey)
+        model = fit.estimated(noise, survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means
         _check_sign(model, survey)
-    for doubt in fit_for(model).doubts(model, noise):
-        warnings.warn(doubt, stacklevel=2)
-    if survey.values.saturated >= 1e-3 and not survey.silent:
-        warnings.warn(
-            f"{survey.values.saturated:.1%} of the voxels are saturated at "
-            f"{survey.values.high:g}. They are left out of the noise estimate, and their true "
-            "brightness is lost.",
-            stacklevel=2,
-        )
-    return model
+    findings += fit.findings(model, noise)
+    if survey.values.saturated >= _SATURATED and not survey.silent:
+        findings.append(Finding("saturated", survey.values.saturated, f"{survey.values.high:g}"))
+    return model, findings
 
 
 def check(noise: NoiseModel, frames: Frames) -> None:
@@ -66,11 +82,20 @@ def _describes(model: NoiseModel, survey: Survey) -> bool:
     return not survey.silent and fit_for(model).misfit(model, survey) < 9 * len(survey.curve.mean)
 
 
-def _likeliest(survey: Survey) -> NoiseModel:
+def _likeliest(survey: Survey) -> tuple[NoiseModel, list[Finding]]:
+    """In doubt, a family that keeps the mean."""
     if survey.silent:
-        return fit_for(Gaussian()).estimated(Gaussian(), survey)
-    models = [
-        fit.estimated(family(), survey) for family, fit in FITS.items() if fit.plausible(survey)
-    ]
-    possible = [model for model in models if not (model._positive and survey.values.signed)]
-    return min(possible, key=lambda model: fit_for(model).misfit(model, survey))
+        return fit_for(Gaussian()).estimated(Gaussian(), survey), []
+    scored = []
+    for family, fit in FITS.items():
+        if fit.plausible(survey):
+            model = fit.estimated(family(), survey)
+            if not (model._positive and survey.values.signed):
+                scored.append(
+                    (fit.misfit(model, survey), fit.burden_of_proof(model, survey), model)
+                )
+    nearest = min(scored, key=lambda each: each[0])[2]
+    proven = min(scored, key=lambda each: each[0] + each[1])[2]
+    return proven, [Finding("doubtful floor")] * (
+        isinstance(nearest, Chi) and nearest is not proven
+    )

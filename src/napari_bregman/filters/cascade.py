@@ -1,11 +1,13 @@
 """The passes of the "dct" and "groups" denoisers, each piloted by the one before."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..operators.resampling import doubled, halved
 from ..operators.smoothing import box_mean
 from .dct import shrink_blocks
 from .grid import box
@@ -14,6 +16,8 @@ from .matching import find_groups, most_matches
 from .tuning import Blocks, Grouping, Pass, Polish, for_grain
 
 _TINY = np.float32(1e-18)
+_SHORTEST = 8  # voxels along an axis that is halved
+_COARSE = 1.5  # times the finest spacing; from here, halving would make voxels less even
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Cascade:
         As `Law.spectrum`.
     root_shift : float or None
         The scale is ``sqrt(data + root_shift)``, or linear for None.
+    excess : ndarray or None
+        A factor on each voxel's variance.
     """
 
     data: np.ndarray
@@ -41,6 +47,7 @@ class Cascade:
     origin: tuple[int, ...]
     root_shift: float | None = None
     tick: Callable[[], None] = lambda: None
+    excess: np.ndarray | None = None
 
     def run(self, passes: tuple[Pass, ...], pilot: np.ndarray | None = None) -> np.ndarray:
         """Without a pilot the first pass thresholds, and must be `Blocks`."""
@@ -48,6 +55,63 @@ class Cascade:
             pilot = self._first(settings) if pilot is None else self._refined(settings, pilot)
         assert pilot is not None
         return pilot
+
+    def at_half_size(self) -> tuple["Cascade", Callable[[np.ndarray], np.ndarray]] | None:
+        """The same task at half the resolution of the finest axes, and the way back from it.
+
+        There the noise is weaker and blocks reach twice as far. None if the data are too small.
+        """
+        shape, finest = self.data.shape, min(self.spacing)
+        steps = [
+            1 + (size >= _SHORTEST and spacing < _COARSE * finest)
+            for size, spacing in zip(shape, self.spacing, strict=True)
+        ]
+        firsts = {axis: -self.origin[axis] % 2 for axis, step in enumerate(steps) if step > 1}
+        if not firsts:
+            return None
+        data, excess, spectrum_of, variance_of = (
+            self.data,
+            self.excess,
+            self.spectrum,
+            self.variance,
+        )
+        for axis, first in firsts.items():
+            data = halved(data, axis, first)
+        if excess is not None:
+            picked = (slice(firsts.get(axis, 0), None, step) for axis, step in enumerate(steps))
+            excess = excess[tuple(picked)]
+
+        def low_corner(block: tuple[int, ...]) -> np.ndarray | None:
+            power = spectrum_of(tuple(np.multiply(block, steps).tolist()))
+            return None if power is None else power[tuple(map(slice, block))]
+
+        corner = low_corner((8,) * data.ndim)
+        colour, share = 1.0 if corner is None else float(corner.mean()), 1 / math.prod(steps)
+
+        def spectrum(block: tuple[int, ...]) -> np.ndarray | None:
+            return None if (power := low_corner(block)) is None else power / np.float32(colour)
+
+        def enlarged(result: np.ndarray) -> np.ndarray:
+            for axis, first in reversed(firsts.items()):
+                result = doubled(result, axis, first, shape[axis])
+            return np.ascontiguousarray(result)
+
+        spacing = np.multiply(self.spacing, steps)
+        return Cascade(
+            data,
+            lambda mean: variance_of(mean) * np.float32(share * colour),
+            spectrum,
+            tuple((spacing / spacing.min()).tolist()),
+            tuple(-(-at // step) for at, step in zip(self.origin, steps, strict=True)),
+            self.root_shift and self.root_shift * share * colour,
+            self.tick,
+            excess,
+        ), enlarged
+
+    def noise(self, mean: np.ndarray) -> np.ndarray:
+        """Each voxel's noise variance."""
+        variance = self.variance(mean)
+        return variance if self.excess is None else variance * self.excess
 
     @property
     def grain(self) -> float:
@@ -59,7 +123,7 @@ class Cascade:
         assert isinstance(settings, Blocks)
         nearby = box_mean(self.data, self._radius(25))
         if self.root_shift is None:
-            return self._blocks(settings, self.data, None, self.variance(nearby) + _TINY)
+            return self._blocks(settings, self.data, None, self.noise(nearby) + _TINY)
         root = np.sqrt(np.maximum(self.data + self.root_shift, 0))
         estimate = self._blocks(settings, root, None, self._tangent(nearby)[2])
         square = np.maximum(estimate, 0) ** 2 - self.root_shift
@@ -67,7 +131,7 @@ class Cascade:
 
     def _refined(self, settings: Pass, pilot: np.ndarray) -> np.ndarray:
         if self.root_shift is None:
-            return self._pass(settings, self.data, pilot, self.variance(pilot) + _TINY)
+            return self._pass(settings, self.data, pilot, self.noise(pilot) + _TINY)
         mean, root, variance = self._tangent(pilot)
         data = root + (self.data - mean) / (2 * root)
         return np.maximum(self._pass(settings, data, root, variance), 0) ** 2 - self.root_shift
@@ -76,7 +140,7 @@ class Cascade:
         """The pilot, its root, and the noise variance on the root's scale."""
         mean = np.maximum(pilot, self._least)
         shifted = mean + self.root_shift
-        return mean, np.sqrt(shifted), self.variance(mean) / (4 * shifted) + _TINY
+        return mean, np.sqrt(shifted), self.noise(mean) / (4 * shifted) + _TINY
 
     @cached_property
     def _least(self) -> np.ndarray:

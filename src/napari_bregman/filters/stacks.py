@@ -22,7 +22,7 @@ _BATCH = 2**17  # values at a time, which stay in the cache
 class Stacks:
     """Adds up the estimates of overlapping stacks of `data`, whose first axis counts frames.
 
-    `variance` gives that of the noise from a block's mean.
+    `variance` gives that of the noise from a block's mean, and `excess` a factor on it per voxel.
     """
 
     def __init__(
@@ -31,7 +31,9 @@ class Stacks:
         pilot: np.ndarray | None,
         variance: Callable[[np.ndarray], np.ndarray],
         tick: Callable[[], None] = lambda: None,
+        excess: np.ndarray | None = None,
     ) -> None:
+        self._excess = excess
         self._data, self._pilot, self._variance, self._tick = data, pilot, variance, tick
         self._sums, self._weights = (np.zeros(data.shape, np.float32) for _ in range(2))
 
@@ -49,6 +51,7 @@ class Stacks:
         fade = reduce(np.kron, map(taper, block)).astype(np.float32)
         colour = None if spectrum is None else np.sqrt(spectrum, dtype=np.float32).ravel()
         forward = right.T.copy()
+        middle = np.ravel_multi_index([side // 2 for side in block], shape)
 
         def spectra(image: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             """Without the stack's mean, which comes second, for each frame."""
@@ -66,6 +69,8 @@ class Stacks:
             data, means = spectra(self._data, corners)
             pilot, levels = (None, means) if self._pilot is None else spectra(self._pilot, corners)
             variance = self._variance(levels).astype(np.float32)
+            if self._excess is not None:
+                variance *= self._excess.ravel()[corners + middle]
             variance = 0.8 * variance + 0.2 * variance.mean(1, keepdims=True) + 1e-6
             deviation = np.sqrt(variance)[..., None]
             deviation = deviation if colour is None else deviation * colour

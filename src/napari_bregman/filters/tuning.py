@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -70,6 +72,31 @@ DRAFT: dict[int, tuple[Pass, ...]] = {
 }
 
 
+# At a lower resolution more patches are alike, and more noise would stay in the pilot.
+_LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
+    1: GROUPS[1][:3],
+    2: (
+        Blocks((64, 256), noise=1.1),
+        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=0.9),
+        Grouping(mix=False, patch=36, window=961, count=64, step=1, tie=0.05, noise=0.7),
+    ),
+    3: GROUPS[3][:3],
+}
+# The power that half the resolution would lose, over the noise's. Below the first, the dearest
+# pass gains under 0.05 dB at full size. Above the second, so does half the resolution of a plane.
+_SMOOTH, _SHARP = 0.06, 0.3
+
+# The usual weights of the mixture's terms, for a smooth image, and the detail at which they halve.
+# Fitted by benchmarks/fit_mixture.py.
+_MIXTURE = (
+    (0.29, 0.64, 0.08, -0.04),
+    (-0.41, 1.56, 0.12, -0.01),
+    (0.43, 0.43, 0.37, -0.14),
+    (0.79, 0.14, 0.94, 0.12),
+)
+_HALVING_DETAIL = 0.2
+
+
 def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
     """The passes for correlated noise, of which `grain` voxels count as one.
 
@@ -84,3 +111,23 @@ def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
         return replace(settings, sizes=tuple(round(size * growth) for size in settings.sizes))
 
     return tuple(map(adapted, passes))
+
+
+def by_resolution(ndim: int, detail: float, rounds: int = 0) -> tuple[tuple[Pass, ...], ...]:
+    """The default's passes at full size, and at each halving that is worth its time."""
+    full, low = GROUPS[ndim], _LOW_RESOLUTION[ndim]
+    if detail < _SMOOTH:  # further rounds build on the pass that is otherwise left out
+        return full if rounds else (*full[:2], full[3]), low, low
+    if ndim == 3 or rounds:
+        return full, low
+    return (full, DRAFT[ndim]) if detail < _SHARP else (full,)
+
+
+def usual_share(ndim: int, detail: float, rounds: int = 0) -> float:
+    """The factor on the usual weights of the mixture: sharper images take less of it."""
+    halved = len(by_resolution(ndim, detail, rounds)) > 1
+    return halved / (1 + (max(detail, 0) / _HALVING_DETAIL) ** 2)
+
+
+def usual_weights(ndim: int, detail: float, rounds: int = 0) -> np.ndarray:
+    return usual_share(ndim, detail, rounds) * np.array(_MIXTURE)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..pipeline.axes import SPACE, Layout, resolve_axes
+from ..pipeline.inputs import axes_for
 
 MICRONS = {"Å": 1e-4, "nm": 1e-3, "µm": 1.0, "mm": 1e3, "cm": 1e4, "m": 1e6}
 SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
@@ -113,6 +114,11 @@ class Image:
     def letters(self) -> str:
         """`axes`, or else what the shape suggests."""
         return self.axes or resolve_axes(self.data.shape, None)
+
+    @property
+    def likely_axes(self) -> str | None:
+        """`axes`, or those of a movie if the data show one and the file knows no depth."""
+        return axes_for(self.data, self.axes, "Z" in self.voxel_size or self.affine is not None)
 
     @property
     def _steps(self) -> dict[str, float]:

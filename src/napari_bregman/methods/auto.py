@@ -1,19 +1,32 @@
 """The one-click default."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..filters import tuning
 from ..operators.smoothing import box_mean
 from ..settings import setting
+from .cross_validation import Trial
 from .method import RECOMMENDED, Block, Method, Survey, glance
-from .patches import Groups
+from .patches import Groups, cascade
+from .patterns import PATTERNS, find_patterns, without_patterns
+from .self_check import SelfCheck, has_planes
 from .series import Joint
+from .variance_check import with_variance
+
+_TRIAL_SHARE, _MOST_TRIALS = 0.1, 6  # of the image, which bounds the time; more gains 0.02 dB
+_TRIAL_VOXELS = (2**12, 2**14, 2**15)  # in one piece, by the number of axes
 
 
 @dataclass(frozen=True)
 class Auto(Joint):
-    """Chooses a method and its settings for the image. The recipe's channels say which."""
+    """Chooses a method and its settings for the image, and checks them on it.
+
+    The recipe's channels say what was chosen.
+    """
 
     name = "auto"
     summary = "The best result for most images, with nothing to set."
@@ -21,14 +34,45 @@ class Auto(Joint):
     citation = Groups.citation
     takes_blur = True
 
-    fast: bool = setting(False, "A quicker, slightly worse draft.")
+    fast: bool = setting(False, "A quicker, slightly worse draft, which checks nothing.")
+    remove_patterns: bool = setting(
+        True, "Remove the detector's stripes, ripple, dead lines and hot pixels.", since=2
+    )
 
-    def _resolve(self, survey: Survey) -> Method:
-        return self._chosen(rounds=int(not self.fast and _is_dark(survey)))._resolve(survey)
+    @property
+    def _is_draft(self) -> bool:
+        return self.fast
 
-    def _chosen(self, rounds: int = 0) -> Method:
-        series = self.series or ("separate" if self.fast else None)
-        return Groups(series=series, rounds=rounds, fast=self.fast)
+    def _resolve_channel(self, survey: Survey, runs: Callable[[], list[Block]]) -> Method:
+        method = self._chosen()
+        if glance(survey).psf is not None:
+            return method._resolve_channel(survey, runs)
+        if self.fast:
+            return replace(method, check=SelfCheck())._resolve_channel(survey, runs)
+        blocks, series = survey(), runs()
+        check = self._measured(blocks, series)
+        for finding in check.findings:
+            if finding.is_warning:
+                warnings.warn(str(finding), stacklevel=2)
+        method = replace(method, rounds=int(_is_dark(blocks)))
+        # The kinds of series are compared with the quicker, unchecked method.
+        method = method._resolve_series(lambda: [check.applied(run, True) for run in series])
+        return replace(method, check=_validated(check, blocks, method))
+
+    def _measured(self, blocks: list[Block], runs: list[Block]) -> SelfCheck:
+        """The detector's patterns, and how the noise departs from its model."""
+        if not all(map(has_planes, blocks)):
+            return SelfCheck()
+        wanted = self.remove_patterns and blocks[0].law.from_detector
+        findings, waves = find_patterns(blocks, runs) if wanted else ([], ())
+        kinds = tuple(finding.kind for finding in findings if finding.kind in PATTERNS)
+        check = SelfCheck(patterns=kinds, waves=waves, findings=tuple(findings))
+        defects = [kind for kind in kinds if kind in ("dead lines", "hot pixels")]
+        blocks, runs = ([without_patterns(b, defects, ()) for b in each] for each in (blocks, runs))
+        return with_variance(check, blocks, runs)
+
+    def _chosen(self) -> Groups:
+        return Groups(series=self.series or ("separate" if self.fast else None), fast=self.fast)
 
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:
         return self._chosen()._halo(spacing, strength)
@@ -37,20 +81,56 @@ class Auto(Joint):
         return self._chosen()._restore(block)
 
 
-def _is_dark(survey: Survey) -> bool:
+def _validated(check: SelfCheck, blocks: list[Block], method: Groups) -> SelfCheck:
+    """With the mixture that cross-validation finds best."""
+    ndim = len(blocks[0].spacing)
+    if any(finding.kind == "misstated" for finding in check.findings):
+        return check
+    weights = tuning.usual_weights(ndim, check.detail, method.rounds)
+    if method.series == "separate" and (trial := tried(check, blocks, method.rounds)).noise > 0:
+        weights = trial.weights(weights)
+        check = replace(check, expected_gain=round(trial.gain(weights), 1))
+    return replace(check, weights=weights.round(3).tolist())
+
+
+def tried(check: SelfCheck, blocks: list[Block], rounds: int, seed: int = 0) -> Trial:
+    """On pieces of the sample, from its flat parts to its most detailed."""
+    ndim = len(blocks[0].spacing)
+    pieces = [piece for block in blocks for piece in block.pieces(_TRIAL_VOXELS[ndim - 1])]
+
+    def detail(piece: Block) -> float:
+        some = piece.data[..., ::2]
+        near, far = (box_mean(some, (radius,) * ndim) for radius in (1, 3))
+        return float(np.square(near - far, dtype=float).mean() * np.mean(piece.law.scale) ** 2)
+
+    pieces.sort(key=detail)
+    extent = np.max([np.add(block.origin, block.data.shape) for block in blocks], 0)
+    count = int(
+        np.clip(_TRIAL_SHARE * extent.prod(dtype=float) / pieces[0].data.size, 1, _MOST_TRIALS)
+    )
+    chosen = (pieces[int((n + 0.7) * len(pieces) / count)] for n in range(count))
+    resolutions = tuning.by_resolution(ndim, check.detail, rounds)
+    trials = [
+        Trial.of(cascade(check.applied(piece)), resolutions, seed + number)
+        for number, piece in enumerate(chosen)
+    ]
+    return sum(trials[1:], trials[0])
+
+
+def _is_dark(blocks: list[Block]) -> bool:
     """Whether the noise is so far from normal that the exact likelihood is worth a second round.
 
     That gains 0.2 to 0.5 dB at a photon or two, at under four looks, and near Chi's noise floor.
     """
-    law = glance(survey).law
+    law = blocks[0].law
     has_floor = bool(np.all(law.mean(np.zeros(1, np.float32)) > 0.5))
-    if glance(survey).psf is not None or not (has_floor or law.root_shift is not None):
+    if not (has_floor or law.root_shift is not None):
         return False
     ratios = []
-    for block in survey():
-        mean = box_mean(block.data, (2,) * block.data.ndim)
+    for block in blocks:
+        mean = box_mean(block.data, (2,) * block.data.ndim).ravel()[::7]
         ratios.append(block.law.signal(mean) / np.sqrt(block.law.variance(mean) + 1e-12))
-    bright = np.quantile(np.concatenate([ratio.ravel()[::7] for ratio in ratios]), 0.97)
+    bright = np.quantile(np.concatenate(ratios), 0.97)
     if has_floor:
         return bool(bright < 7)
     return bool(bright < 1.95 if "log" in law.forms else 0.9 < bright < 1.45)

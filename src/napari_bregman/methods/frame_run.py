@@ -11,6 +11,7 @@ from ..filters.stacks import Stacks
 from ..noise.chi import ChiLaw
 from ..noise.gaussian import GaussianLaw
 from ..noise.poisson import PoissonLaw
+from ..operators.resampling import doubled, halved
 from ..operators.smoothing import radii, tent_mean
 from .method import Block
 
@@ -22,6 +23,7 @@ _GRIDS = {
 }
 _MOVING_VOLUME_GRIDS = [[(8, 4)], [(8, 4)]]
 _GUIDE = (6, 2, 1)  # the smoothing of the frames that blocks are followed in
+_AGREEMENT = 0.1  # noise variances: the squared difference at which a blend halves
 _BRIGHTNESS = (128, 32, 10)  # the reach of the local means that each frame keeps
 
 
@@ -74,7 +76,11 @@ class Run:
     ) -> np.ndarray:
         block, shape = self.block, self.data.shape
         stacks = Stacks(
-            self.data, pilot, lambda m: block.strength**2 * self.variance(m), block.tick
+            self.data,
+            pilot,
+            lambda m: block.strength**2 * self.variance(m),
+            block.tick,
+            block.excess,
         )
         guide = self.guide(pilot) if moving else None
         for length, step in grid:
@@ -91,6 +97,34 @@ class Run:
             stacks.add(paths, sides, block.law.spectrum(sides), trust=0.01)
         return stacks.result()
 
+    def steady(self, estimate: np.ndarray) -> None:
+        """Blend an estimate along paths with one of the frames as they lie, where the two agree.
+
+        In dim frames the paths partly follow the noise. Half the resolution is enough for this.
+        """
+        block, data = self.block, self.data
+        firsts = {data.ndim - 1 - back: -at % 2 for back, at in enumerate(block.origin[::-1][:2])}
+        if min(data.shape[axis] for axis in firsts) < 16:
+            return
+        excess = block.excess
+        for axis, first in firsts.items():
+            data = halved(data, axis, first)
+            excess = (
+                excess if excess is None else halved(excess, axis, first).clip(min=excess.min())
+            )
+        power = block.law.spectrum((16,) * len(firsts))
+        colour = 1 if power is None else float(power[(slice(8),) * len(firsts)].mean())
+        scale = np.float32((2 ** len(firsts) / colour) ** (1 if self.counts else 0.5))
+        origin = tuple(-(-at // 2) if n + 1 in firsts else at for n, at in enumerate(block.origin))
+        law = PoissonLaw() if self.counts else GaussianLaw()
+        small = replace(block, data=data * scale, law=law, origin=origin, excess=excess)
+        still = Run(small).denoised(moving=False) / scale
+        for axis, first in reversed(firsts.items()):
+            still = doubled(still, axis, first, self.data.shape[axis])
+        change = tent_mean(still - estimate, (0, *radii(1, block.spacing)))
+        discord = tent_mean(change**2 / self.variance(estimate), (0, *radii(4, block.spacing)))
+        estimate += change / (2 + 2 * discord / np.float32(_AGREEMENT * colour))
+
     def corrupted(self, rng: np.random.Generator) -> tuple[Block, np.ndarray]:
         """A noisier block, and a copy with noise that is independent of it (Pang et al., 2021).
 
@@ -100,6 +134,8 @@ class Run:
         if (spectrum := block.law.spectrum(self.data.shape[1:])) is not None:
             noise = fft.idctn(noise * np.sqrt(spectrum), axes=range(1, noise.ndim), norm="ortho")
         noise *= np.sqrt(self.variance(tent_mean(self.data, (0, *radii(3, block.spacing)))))
+        if block.excess is not None:
+            noise *= np.sqrt(block.excess)
         law = block.law if self.counts else GaussianLaw(correlation=block.law.correlation)
         noisier = replace(block, data=self.data + noise / 2, law=law, strength=1.25**0.5)
         return noisier, self.data - 2 * noise

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ..noise.law import Law
+from ..operators.frames import Frames
 from ..operators.smoothing import radii, tent_mean
 from ..settings import Settings
 
@@ -32,6 +33,8 @@ class Block:
         The blur's kernel: float32, with sum 1 and its centre at ``shape // 2``.
     missing : ndarray or None
         Where `data` were filled in, not measured.
+    excess : ndarray or None
+        Each voxel's noise variance over the law's. Only the default measures it.
     tick : callable
         Raises once the user has cancelled. Long loops call it every few tenths of a second.
     """
@@ -43,7 +46,24 @@ class Block:
     strength: float = 1.0
     psf: np.ndarray | None = None
     missing: np.ndarray | None = None
+    excess: np.ndarray | None = None
     tick: Callable[[], None] = lambda: None
+
+    def pieces(self, voxels: int) -> list["Block"]:
+        """The block in parts of at most this size."""
+        pieces = []
+        for _, part in Frames.of(self.data).places(self.data.size * 2, voxels):
+            scale = self.law.scale
+            pieces.append(
+                replace(
+                    self,
+                    data=np.ascontiguousarray(self.data[part]),
+                    law=replace(self.law, scale=scale[part]) if np.ndim(scale) else self.law,
+                    origin=tuple(a + s.start for a, s in zip(self.origin, part, strict=True)),
+                    missing=None if self.missing is None else self.missing[part],
+                )
+            )
+        return pieces
 
 
 # Gives a few small blocks from all over one channel, or one of a given side. It reads data, so
@@ -80,6 +100,24 @@ class Method(Settings, ABC):
     def _resolve(self, survey: Survey) -> "Method":
         """The settings with every open one chosen, once for a whole channel."""
         return self
+
+    def _resolve_channel(self, survey: Survey, runs: Callable[[], list[Block]]) -> "Method":
+        """`_resolve`, and whatever needs `runs`: short runs of frames, if there is a series."""
+        return self._resolve(survey)
+
+    @property
+    def _is_draft(self) -> bool:
+        """Whether time matters more than the last word on the noise."""
+        return False
+
+    @property
+    def _is_dear(self) -> bool:
+        """Whether even a small image is worth sharing between two cores."""
+        return False
+
+    def _at_strength(self, strength: float) -> tuple[float, float]:
+        """The strength for `_restore`, and the share of the input that is left in the result."""
+        return strength, 0.0
 
     @abstractmethod
     def _halo(self, spacing: tuple[float, ...], strength: float) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """The patch denoisers: groups of similar patches, and the sliding DCT."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -9,13 +9,18 @@ import numpy as np
 from ..filters import tuning
 from ..filters.cascade import Cascade
 from ..filters.grid import lengths
+from ..filters.mixture import Candidates
 from ..noise.law import rescaled
 from ..operators.smoothing import tent_mean
 from ..priors.plug_in import PlugIn
 from ..settings import setting
 from ..solvers.bregman import DirectFit, split_bregman
 from .deblurring import Deblurring, deblur
+from .events import restore_events
+from .frame_run import Run
 from .method import RECOMMENDED, Block
+from .safeguards import depth_below_darkness, with_unexplained
+from .self_check import SelfCheck
 from .series import Joint
 
 
@@ -30,6 +35,7 @@ def cascade(block: Block) -> Cascade:
         block.origin,
         law.root_shift,
         block.tick,
+        block.excess,
     )
 
 
@@ -64,6 +70,7 @@ class PatchMethod(Deblurring):
         mean = denoiser.run(passes)
         if self.rounds:
             mean = law.mean(self._with_exact_likelihood(block, denoiser, mean))
+        mean = self._finished(block, denoiser, mean)
         # Blending favours flat, dark patches, which costs a percent or two of the brightness.
         reach = [length * denoiser.grain**0.4 for length in (128, 20, 6)]
         smooth = partial(tent_mean, radius=lengths(reach, block.spacing))
@@ -71,13 +78,16 @@ class PatchMethod(Deblurring):
             return law.signal(mean + smooth(block.data - mean))
         return law.signal(rescaled(np.maximum(mean, 0), block.data, smooth, law.root_shift / 6))
 
+    def _finished(self, block: Block, denoiser: Cascade, mean: np.ndarray) -> np.ndarray:
+        return mean
+
     def _with_exact_likelihood(
         self, block: Block, denoiser: Cascade, mean: np.ndarray
     ) -> np.ndarray:
         law, later = block.law, self._passes(block)[1:]
-        variance = law.variance(mean)
+        variance = law.variance(mean) * (1 if block.excess is None else block.excess)
         variance = np.maximum(variance, 1e-3 * variance.mean() + 1e-12)
-        denoiser = replace(denoiser, variance=lambda _: variance * block.strength**2)
+        denoiser = replace(denoiser, variance=lambda _: variance * block.strength**2, excess=None)
         fit = DirectFit(likelihood := law.exact_likelihood(block.data))
         fit.start = np.maximum(
             law.signal(mean), law.floor + 0.1 * np.sqrt(variance), dtype=np.float32
@@ -108,8 +118,51 @@ class Groups(PatchMethod, Joint):
     )
 
     fast: bool = setting(False, "Two light passes in place of four: a draft.")
+    # Filled in by "auto".
+    check: SelfCheck | None = field(default=None, metadata={"since": 2})
+
+    @property
+    def _is_dear(self) -> bool:
+        return bool(self.check and self.check.weights)
+
+    def _at_strength(self, strength: float) -> tuple[float, float]:
+        """Assuming less noise would leave nearly all of it, so the default fades to the input.
+
+        The square makes the steps even in decibels.
+        """
+        if self.check is None or strength >= 1:
+            return strength, 0.0
+        return 1.0, (1 - strength) ** 2
+
+    def _restore(self, block: Block) -> np.ndarray:
+        if self.check is None or self.fast:
+            return super()._restore(block)
+        block = self.check.applied(block)
+        depth = depth_below_darkness(block)
+        lifted = replace(block, data=block.data + depth)
+        return with_unexplained(lifted, super()._restore(lifted)) - depth
+
+    def _restore_series(self, block: Block) -> np.ndarray:
+        if self.check is None or self.fast:
+            return super()._restore_series(block)
+        run, unchecked = Run(self.check.applied(block, series=True)), replace(self, check=None)
+        estimate = unchecked._series_estimate(run)
+        if self.series == "moving":
+            run.steady(estimate)
+        restore_events(run, estimate)
+        return run.signal(estimate)
+
+    def _finished(self, block: Block, denoiser: Cascade, mean: np.ndarray) -> np.ndarray:
+        if self.check is None or not self.check.weights:
+            return mean
+        weights = np.array(self.check.weights)
+        weights[:, -1] /= block.strength**2  # or the input's share would undo the smoothing
+        smaller = tuning.by_resolution(mean.ndim, self.check.detail, self.rounds)[1:]
+        return Candidates.of(denoiser, mean, smaller).mixed(weights)
 
     def _passes(self, block: Block) -> tuple[tuning.Pass, ...]:
+        if self.check and self.check.weights:
+            return tuning.by_resolution(block.data.ndim, self.check.detail, self.rounds)[0]
         return (tuning.DRAFT if self.fast else tuning.GROUPS)[block.data.ndim]
 
 

@@ -1,5 +1,6 @@
 """What lets a method restore the frames of a series together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,8 +18,13 @@ _MARGIN = 0.002  # noise variances that following or separating frames must gain
 
 def frames_of(block: Block) -> list[Block]:
     """A block for each frame of a run."""
-    holes = [None] * len(block.data) if block.missing is None else block.missing
-    return [replace(block, data=d, missing=m) for d, m in zip(block.data, holes, strict=True)]
+    holes, factors = (
+        [None] * len(block.data) if each is None else each for each in (block.missing, block.excess)
+    )
+    return [
+        replace(block, data=data, missing=missing, excess=excess)
+        for data, missing, excess in zip(block.data, holes, factors, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,10 @@ class Joint(Method):
         " (moving), or one by one (separate).",
         choices=("aligned", "moving", "separate"),
     )
+
+    def _resolve_channel(self, survey: Survey, runs: Callable[[], list[Block]]) -> Method:
+        method = self._resolve(survey)
+        return method._resolve_series(runs) if isinstance(method, Joint) else method
 
     def _resolve_series(self, survey: Survey) -> Self:
         """With `series` chosen. The survey's blocks are short runs; there may be none."""
@@ -48,10 +58,13 @@ class Joint(Method):
 
     def _restore_series(self, block: Block) -> np.ndarray:
         run = Run(block)
+        return run.signal(self._series_estimate(run))
+
+    def _series_estimate(self, run: Run) -> np.ndarray:
         estimate = self._denoised(run, moving=self.series == "moving")
         if self.series == "aligned":
             run.restore_contrast(estimate)
-        return run.signal(estimate)
+        return estimate
 
     def _denoised(self, run: Run, moving: bool) -> np.ndarray:
         estimate = run.denoised(moving)
@@ -62,13 +75,15 @@ class Joint(Method):
     def _mean_frame(self, run: Run) -> np.ndarray:
         """What all frames share, denoised by the method itself."""
         block, count = run.block, len(run.data)
+        excess = None if block.excess is None else block.excess.mean(0)
+        block = replace(block, missing=None, excess=excess)
         if run.counts:
-            return self._restore(replace(block, data=run.data.sum(0), missing=None)) / count
+            return self._restore(replace(block, data=run.data.sum(0))) / count
         mean = run.data.mean(0)
         law = GaussianLaw(
             zero=float(mean.mean()), scale=count**-0.5, correlation=block.law.correlation
         )
-        frame = replace(block, data=law.to_natural(mean), law=law, missing=None)
+        frame = replace(block, data=law.to_natural(mean), law=law)
         return law.to_image(self._restore(frame))
 
     def _best_kind(self, blocks: list[Block]) -> str:

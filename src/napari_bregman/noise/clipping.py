@@ -56,6 +56,7 @@ class ClippedLaw(Law):
     high: float
 
     forms = ("exact", "stabilised")
+    from_detector = True
 
     @property
     def floor(self) -> float:
@@ -88,9 +89,11 @@ class ClippedLaw(Law):
     def variance(self, mean: np.ndarray) -> np.ndarray:
         variance = np.array(self.inner.variance(mean), np.float32)
         for end in self._ends:
-            distance = (mean - end.limit) * end.inward
-            near = distance < end.reach
-            variance[near] *= end.share(distance[near])
+            distance = (mean - np.float32(end.limit)) * end.inward
+            if np.count_nonzero(near := distance < end.reach) > near.size / 4:  # dear to pick out
+                variance *= np.where(near, end.share(distance), 1)
+            else:
+                variance[near] *= end.share(distance[near])
         return variance
 
     def stabilise(self, data: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-# As users state it: one coefficient, one per axis, or a table over the lags in Y and X.
+# As users state it: one coefficient, one per axis, or a table over the lags in (Z,) Y and X.
 Correlation = float | tuple[Any, ...]
 
 _REACH = 32  # lags
@@ -35,8 +35,8 @@ def validate(correlation: Correlation) -> None:
         values = np.array(correlation, float)
     except (TypeError, ValueError):
         values = np.array(np.nan)
-    if values.ndim == 2:
-        valid = values.size > 0 and values[0, 0] == 1 and (np.abs(values) <= 1).all()
+    if values.ndim in (2, 3):
+        valid = values.size > 0 and values.flat[0] == 1 and (np.abs(values) <= 1).all()
     else:
         valid = values.ndim < 2 and 1 <= values.size <= 3 and (np.abs(values) < 1).all()
     if not valid:
@@ -49,9 +49,18 @@ def validate(correlation: Correlation) -> None:
 def neighbours(correlation: Correlation) -> tuple[float, ...]:
     """The correlation of adjacent voxels along each of the last axes."""
     values = np.array(correlation, float)
-    if values.ndim == 2:
-        values = np.pad(values, (0, 1))[[1, 0], [0, 1]]
+    if values.ndim >= 2:
+        values = np.pad(values, (0, 1))[tuple(np.eye(values.ndim, dtype=int))]
     return tuple(map(float, values)) if values.ndim else (float(values),) * 2
+
+
+def with_planes(correlation: Correlation, adjacent: float) -> Correlation:
+    """A correlation in the plane, extended by that of adjacent planes."""
+    if np.ndim(correlation) < 2:
+        return (adjacent, *neighbours(correlation))
+    shares = _bell(adjacent, _REACH)
+    table = np.multiply.outer(shares[shares > 1e-3], correlation).round(5)
+    return tuple(tuple(map(tuple, plane)) for plane in table.tolist())
 
 
 def coloured(white: np.ndarray, correlation: Correlation | None) -> np.ndarray:
@@ -75,11 +84,11 @@ def spectrum(correlation: Correlation | None, shape: tuple[int, ...]) -> np.ndar
 
 @lru_cache(256)
 def _spectrum(correlation: Correlation, shape: tuple[int, ...]) -> np.ndarray:
-    if np.ndim(correlation) == 2:
-        table = np.array(correlation, float)
-        height, width = (1, *shape)[-2:]
-        power = lag_weights(height, len(table)) @ table @ lag_weights(width, table.shape[1]).T
-        power = power.reshape(shape[-2:])
+    if np.ndim(correlation) >= 2:
+        power = np.array(correlation, float)
+        for side in (1, 1, *shape)[-power.ndim :]:
+            power = np.tensordot(power, lag_weights(side, len(power)), (0, 1))
+        power = power.reshape(shape[-power.ndim :])
     else:
         power = np.ones(())
         for side, adjacent in zip(shape[::-1], neighbours(correlation)[::-1], strict=False):

@@ -9,12 +9,12 @@ import numpy as np
 from ..operators.smoothing import as_volume
 from ..settings import setting
 from . import clipping
+from .defects import spikes
 from .law import Law
 from .model import NoiseModel
 
 _SPIKE = 4.3  # stabilised deviations above the neighbours
-_SHARPNESS = 4  # how much more a spike rises in its last step than in the one before
-_RING = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
+_FLANK = 0.25  # of a spike's rise; with more, it is a small object
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,25 +55,7 @@ class Detector(NoiseModel):
             return data
         law = self._unclipped_law(data)
         stable = as_volume(np.ascontiguousarray(law.stabilise(law.to_natural(data))))
-        z, y, x = np.nonzero(stable - neighbour_mean(stable) > 0.7 * _SPIKE)
-
-        def ring(volume: np.ndarray, steps: np.ndarray) -> np.ndarray:
-            steps = steps if volume.shape[1] > 1 else steps[steps[:, 0] == 0]
-            padded = np.pad(volume, ((0, 0), (2, 2), (2, 2)), "reflect")
-            return np.median(padded[z, y + 2 + steps[:, :1], x + 2 + steps[:, 1:]], axis=0)
-
         result = as_volume(data.copy())
-        cross = _RING[~_RING.all(1)]
-        near, far = ring(result, cross), ring(result, 2 * cross)
-        spikes = stable[z, y, x] - (ring(stable, _RING) + ring(stable, cross)) / 2 > _SPIKE
-        spikes &= result[z, y, x] - near > _SHARPNESS * (near - far)
-        result[z[spikes], y[spikes], x[spikes]] = near[spikes]
+        places, near, flank = spikes(result, stable, _SPIKE)
+        result[places] = np.where(flank < _FLANK, near, result[places])
         return result.reshape(data.shape)
-
-
-def neighbour_mean(volume: np.ndarray) -> np.ndarray:
-    """Over the four nearest voxels in the plane, or the two in a line."""
-    padded = np.pad(volume, ((0, 0), (1, 1), (1, 1)), "reflect")
-    along = (padded[:, 1:-1, :-2] + padded[:, 1:-1, 2:]) / 2
-    across = (padded[:, :-2, 1:-1] + padded[:, 2:, 1:-1]) / 2
-    return (along + across) / 2 if volume.shape[1] > 1 else along

@@ -47,6 +47,7 @@ class Gaussian(Detector):
 @dataclass(frozen=True, kw_only=True)
 class GaussianLaw(Law):
     forms = ("exact",)
+    from_detector = True
 
     @property
     def floor(self) -> float:

@@ -28,6 +28,9 @@ class Law(ABC):
     # The data terms on offer, the default first.
     forms: ClassVar[tuple[str, ...]] = ("exact", "stabilised")
 
+    # Whether the data come straight from a camera or scanner, which may add patterns of its own.
+    from_detector: ClassVar[bool] = False
+
     @property
     def root_shift(self) -> float | None:
         """Where noise grows with the signal, filters may work on ``sqrt(data + root_shift)``."""

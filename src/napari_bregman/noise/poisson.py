@@ -13,7 +13,8 @@ from ..operators.smoothing import as_volume
 from ..operators.table import Table
 from ..settings import setting
 from .correlation import coloured
-from .detector import Detector, neighbour_mean
+from .defects import neighbour_mean
+from .detector import Detector
 from .gaussian import Gaussian
 from .law import Law, Smoother, rescaled
 from .likelihoods import Divergence, Likelihood
@@ -163,6 +164,8 @@ class PoissonLaw(Law):
     """Photons, shifted by the read noise's variance so that variance equals mean."""
 
     dark: float = 0.0
+
+    from_detector = True
 
     @property
     def root_shift(self) -> float:

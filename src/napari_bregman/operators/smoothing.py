@@ -1,6 +1,7 @@
 """Local means."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,20 +37,26 @@ def separable(array: np.ndarray, taps: list[np.ndarray]) -> np.ndarray:
     result = np.ascontiguousarray(array, np.float32)
     for axis, weights in enumerate(taps):
         if weights.size == 1:
-            result = result * np.float32(weights[0])
+            if weights[0] != 1 or result is array:  # never hand the input back
+                result = result * np.float32(weights[0])
             continue
-        size, used = array.shape[axis], np.flatnonzero(weights)
-        places = np.arange(-(weights.size // 2), size + weights.size // 2) % (2 * size)
+        size, used = array.shape[axis], weights.nonzero()[0]
         source, result = result.ravel(), np.empty(array.shape, np.float32)
         _correlate(
             source,
-            np.minimum(places, 2 * size - 1 - places),
+            _mirrored(size, weights.size // 2),
             used,
             weights[used].astype(np.float32),
             (math.prod(array.shape[:axis]), size, math.prod(array.shape[axis + 1 :])),
             result.ravel(),
         )
     return result
+
+
+@lru_cache(256)
+def _mirrored(size: int, margin: int) -> np.ndarray:
+    places = np.arange(-margin, size + margin) % (2 * size)
+    return np.minimum(places, 2 * size - 1 - places)
 
 
 @kernel

@@ -33,8 +33,7 @@ def _look_up(x: np.ndarray, start: float, density: float, values: np.ndarray) ->
     last = values.size - 2.0
     for i in range(x.size):
         position = (x[i] - start) * density
-        if position < 0.0:
-            position = 0.0
-        below = np.uint64(position if position < last else last)  # NaN lands on the last entry
-        low = values[below]
-        x[i] = low + (position - below) * (values[below + np.uint64(1)] - low)
+        position = 0.0 if position < 0.0 else position
+        below = np.int32(position if position < last else last)  # NaN lands on the last entry
+        low = values[np.uint32(below)]
+        x[i] = low + (position - below) * (values[np.uint32(below + 1)] - low)

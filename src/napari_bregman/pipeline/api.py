@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..methods.method import Method
 from ..noise import NoiseModel
 from . import inputs
@@ -43,7 +45,8 @@ def denoise(
     axes : str, optional
         A letter for each axis: ``ZYX`` are space, ``T`` is a series of one scene, ``C`` and ``S``
         are channels, ``K`` holds receiver coils, and any other letter is processed independently.
-        Needed beyond three axes.
+        Needed beyond three axes, unless an xarray names them. The first of three is taken for
+        ``T`` if the data show a movie; the recipe of `plan` says which.
     spacing : sequence of float, optional
         Voxel size along each spatial axis, in µm if an optical PSF is used.
     psf : array or PSF, or one for each channel, optional
@@ -63,6 +66,7 @@ def denoise(
         into one magnitude image; other complex input gives a complex result. A Dask or Zarr array
         gives a lazy Dask array.
     """
+    axes = _axes(image, axes, noise, spacing, psf, slicewise)
     image = inputs.as_image(image)
     if not inputs.is_lazy(image):
         layout = Layout.of(image.shape, axes)
@@ -102,6 +106,7 @@ def plan(
     Takes the arguments of `denoise`. `mask` and `progress` are only checked: they belong to one
     image, so they are given again to `Recipe.run`.
     """
+    axes = _axes(image, axes, noise, spacing, psf, slicewise)
     image = inputs.as_image(image)
     layout = Layout.of(image.shape, axes, spacing, slicewise)
     inputs.as_mask(mask, layout)
@@ -119,7 +124,23 @@ def estimate_noise(
     axis gives a tuple of models, which `denoise` accepts. With a ``K`` axis the model is that of
     one coil.
     """
+    axes = _axes(image, axes, noise)
     image = inputs.as_image(image)
     layout = Layout.of(image.shape, axes)
     models = resolve_noise(image, layout, inputs.as_noise(noise))
     return models if layout.channel_axes else models[0]
+
+
+def _axes(
+    image: Any,
+    axes: str | None,
+    noise: Any,
+    spacing: Any = None,
+    psf: Any = None,
+    slicewise: bool = False,
+) -> str | None:
+    """Some arguments only make sense for a volume, and then the data are not asked."""
+    models = noise if isinstance(noise, list | tuple) else [noise]
+    maps = [each for m in models if isinstance(m, NoiseModel) for each in m._maps.values()]
+    volume = psf is not None or slicewise or any(each.ndim > 2 for each in maps)
+    return inputs.axes_for(image, axes, volume or np.size(spacing) > 2)

@@ -10,6 +10,19 @@ import numpy as np
 SPACE = "ZYX"
 CHANNELS = "CS"
 _UNIQUE = "TCSKZYX"
+_NAMES = {
+    name: letter
+    for letter, names in {
+        "T": "t time times timepoint frame frames echo direction",
+        "C": "c ch channel channels wavelength band",
+        "S": "s rgb rgba color colour",
+        "K": "coil coils",
+        "Z": "z depth plane planes slice slices",
+        "Y": "y row rows height",
+        "X": "x col cols column columns width",
+    }.items()
+    for name in names.split()
+}
 _UNRELATED = 1e9  # voxels this many times further apart have no bearing on each other
 
 
@@ -26,6 +39,23 @@ def resolve_axes(shape: tuple[int, ...], axes: str | None = None) -> str:
         raise ValueError(f"axes {axes!r} name {repeated[0]} twice; each may stand only once")
     if not set(letters) & set(SPACE):
         raise ValueError(f"axes {axes!r} name no spatial axis; use Z, Y and X for those")
+    return letters
+
+
+def axes_of_dimensions(image: Any) -> str | None:
+    """The axes that an xarray's dimension names state, or None if they state no space."""
+    names = getattr(image, "dims", None) if hasattr(type(image), "dims") else None
+    if not isinstance(names, tuple):
+        return None
+    letters = "".join(_NAMES.get(str(name).lower(), "Q") for name in names)
+    repeated = any(letters.count(letter) > 1 for letter in _UNIQUE)
+    if repeated or not set(letters) & set(SPACE):
+        return None
+    if "Q" in letters and sum(size > 1 for size in image.shape) <= 3:
+        # A name that says nothing leaves its axis to the usual rules, as no name would.
+        guessed = _guess(image.shape)
+        if all(letter in ("Q", usual) for letter, usual in zip(letters, guessed, strict=True)):
+            return None
     return letters
 
 

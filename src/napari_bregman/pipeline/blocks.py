@@ -91,6 +91,7 @@ def restore(
     if channel.noise._silent or (strength == 0 and channel.psf is None):
         return original()
     real, restored = _parts(stack, region, channel, layout), []
+    strength, left = channel.method._at_strength(strength)
     for frames in real.stacks:
         block, missing = _block(frames, real.noise, region, channel, layout, strength, tick)
         if block is None:
@@ -100,6 +101,8 @@ def restore(
             present, result = result, np.zeros(frames.shape)
             result[_present(missing)] = present
             result[missing] = 0
+        if left:
+            result[~missing] += left * (frames[~missing] - result[~missing])
         restored.append(result)
     result = real.join(*restored)
     if missing.any():

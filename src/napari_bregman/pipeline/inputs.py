@@ -11,7 +11,8 @@ from ..methods.catalogue import CATALOGUE, lookup
 from ..methods.method import Method
 from ..noise import FAMILIES, NoiseModel
 from ..operators.frames import as_array
-from .axes import SPACE, Layout
+from .axes import SPACE, Layout, axes_of_dimensions, resolve_axes
+from .movies import is_movie
 
 MOST_STRENGTH = 100.0
 
@@ -36,6 +37,26 @@ def as_image(image: Any) -> Any:
     if not image.shape or 0 in image.shape:
         raise ValueError(f"the image is empty (shape {image.shape}); it needs an axis with voxels")
     return image
+
+
+def axes_for(image: Any, axes: str | None, volume: bool = False) -> str | None:
+    """The axes given, or those that the array's names or its data show; None for the usual ones.
+
+    Something known to be a `volume` is not taken for a movie.
+    """
+    if axes is not None:
+        return axes
+    if named := axes_of_dimensions(image):
+        return named
+    image = as_array(image)
+    long = [size > 1 for size in image.shape]
+    if sum(long) != 3 or volume or image.dtype.kind not in "iuf":
+        return None
+    usual = resolve_axes(image.shape)
+    spatial = (
+        "".join(letter for letter, is_long in zip(usual, long, strict=True) if is_long) == "ZYX"
+    )
+    return usual.replace("Z", "T") if spatial and is_movie(image) else None
 
 
 def result_type(dtype: np.dtype, combined: bool = False) -> np.dtype:

@@ -1,6 +1,7 @@
 """A recipe applied to one image, tile by tile."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -65,7 +66,9 @@ class Job:
         cost = _PIPELINE_BYTES + max(c.method._bytes_per_voxel(len(halo)) for c in channels)
         cost += _BLUR_BYTES * any(channel.psf is not None for channel in channels)
         cost += _stack_bytes(layout, longest, self.image.dtype)
-        sizes = tile_sizes(layout.space_shape, halo, cost)
+        alone = math.prod(result.shape) == math.prod(layout.space_shape) * longest.size
+        dear = alone and any(channel.method._is_dear for channel in channels)
+        sizes = tile_sizes(layout.space_shape, halo, cost, dear)
         self.tile_bytes = cost * window_voxels(layout.space_shape, list(map(max, sizes)), halo)
         check_fits_memory((self.tile_bytes,), np.dtype(np.uint8))
 

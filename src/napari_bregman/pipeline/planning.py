@@ -8,7 +8,6 @@ import numpy as np
 
 from ..estimation import choose
 from ..methods.method import Block, Method
-from ..methods.series import Joint
 from ..noise import FAMILIES, Chi, Gaussian, NoiseModel
 from ..operators.frames import Frames, Patch
 from ..operators.psf import kernel_for
@@ -43,7 +42,7 @@ def resolve_channels(
         else kernel_for(each, layout.space_shape, layout.space_spacing, letters)
         for each in for_each_channel(psf, len(frames), "PSFs")
     ]
-    models = _noise_and_covariance(image, layout, noise)
+    models = _noise_and_covariance(image, layout, noise, method._is_draft)
     return tuple(
         _with_method_resolved(Channel(model, method, kernel, covariance), each, layout)
         for (model, covariance), kernel, each in zip(models, kernels, frames, strict=True)
@@ -72,7 +71,7 @@ def _survey_blocks(
 
 
 def _noise_and_covariance(
-    image: Any, layout: Layout, noise: Any
+    image: Any, layout: Layout, noise: Any, quick: bool = False
 ) -> list[tuple[NoiseModel, np.ndarray | None]]:
     frames = channel_frames(image, layout)
     if isinstance(noise, str):
@@ -84,7 +83,7 @@ def _noise_and_covariance(
     ]
     if image.dtype.kind == "c" or layout.coils is not None:
         return [receivers.complete(model, each, layout) for model, each in asked]
-    return [(choose.complete(model, each), None) for model, each in asked]
+    return [(choose.complete(model, each, quick), None) for model, each in asked]
 
 
 def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> Channel:
@@ -92,10 +91,9 @@ def _with_method_resolved(channel: Channel, frames: Frames, layout: Layout) -> C
         channel = replace(channel, noise=_trace_of_noise(frames, layout))
     if channel.noise._silent:
         return channel
-    method = channel.method._resolve(cache(partial(_survey_blocks, channel, frames, layout)))
-    if isinstance(method, Joint):
-        method = method._resolve_series(partial(_survey_runs, channel, frames, layout))
-    return replace(channel, method=method)
+    survey = cache(partial(_survey_blocks, channel, frames, layout))
+    runs = partial(_survey_runs, channel, frames, layout)
+    return replace(channel, method=channel.method._resolve_channel(survey, runs))
 
 
 def _trace_of_noise(frames: Frames, layout: Layout) -> NoiseModel:

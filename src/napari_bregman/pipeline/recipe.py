@@ -13,7 +13,7 @@ from ..operators.psf import per_channel
 from ..settings import Settings
 from ..version import __version__
 from . import inputs, recipe_format
-from .axes import SPACE, Layout, resolve_axes
+from .axes import SPACE, Layout, axes_of_dimensions, resolve_axes
 from .blocks import Channel
 from .job import Job
 from .planning import resolve_channels
@@ -63,6 +63,7 @@ class Recipe(Settings):
 
         `axes` and `spacing` replace the recipe's. The rest is as in `denoise`.
         """
+        axes = axes_of_dimensions(image) if axes is None else axes
         image = inputs.as_image(image)
         recipe = (self._refitted if refit else self._replayed)(image, axes, spacing)
         job = Job(recipe, image, mask=mask)

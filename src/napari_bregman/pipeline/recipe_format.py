@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation.findings import Finding
 from ..methods.catalogue import CATALOGUE
+from ..methods.self_check import SelfCheck
 from ..noise import FAMILIES
 from ..operators.psf import PSFS
 from ..settings import Settings
@@ -20,7 +22,7 @@ from . import inputs
 from .axes import Layout
 from .blocks import Channel
 
-FORMAT = 1
+FORMAT = 2
 _READABLE_VALUES = 256  # arrays up to this size are written as plain numbers
 _EMBEDDED_BYTES = 2**16
 
@@ -122,11 +124,24 @@ def _settings(entry: Any, kinds: Mapping[str, type]) -> Any:
     name = values.pop("name")
     if name not in kinds:
         raise ValueError(f"unknown name {name!r}: it is misspelt, or from a newer version")
-    if unknown := values.keys() - {item.name for item in fields(kinds[name])}:
+    if values.get("check") is not None:
+        values["check"] = _check(values["check"])
+    return _made(kinds[name], values, name)
+
+
+def _check(entry: Any) -> SelfCheck:
+    if not isinstance(entry, dict):
+        raise TypeError(f'"check" must be an object or null, not {entry!r}')
+    findings = [_made(Finding, each, "finding") for each in entry.get("findings", ())]
+    return _made(SelfCheck, entry | {"findings": findings}, "check")
+
+
+def _made(kind: Any, values: dict[str, Any], name: str) -> Any:
+    if unknown := values.keys() - {item.name for item in fields(kind)}:
         raise ValueError(
             f"{name!r} has no setting {min(unknown)!r}: it is misspelt, or from a newer version"
         )
-    return kinds[name](**values)
+    return kind(**values)
 
 
 def _with_arrays(value: Any, folder: Path | None) -> Any:

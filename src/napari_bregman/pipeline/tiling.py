@@ -12,10 +12,12 @@ _TILES_BEFORE_GROWING = 8
 
 
 def tile_sizes(
-    shape: tuple[int, ...], halo: tuple[int, ...], bytes_per_voxel: int
+    shape: tuple[int, ...], halo: tuple[int, ...], bytes_per_voxel: int, dear: bool = False
 ) -> tuple[tuple[int, ...], ...]:
-    """The lengths of the tiles along each axis."""
+    """The lengths of the tiles along each axis. For a `dear` method even a small image has two."""
     least, most = _VOXELS[len(shape)]
+    if dear:
+        least = min(least, max(math.prod(shape) * 3 // 5, least // 4))
     target = min(max(math.prod(shape) / _TILES_BEFORE_GROWING, least), most)
     counts = [1] * len(shape)
     while True:

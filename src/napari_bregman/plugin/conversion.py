@@ -22,7 +22,7 @@ def to_layers(image: io.Image, name: str) -> list[tuple[Any, dict[str, Any], str
 
     napari cannot draw complex values, so those give their magnitude.
     """
-    axes = layer_axes(image.data.shape, image.axes or "", rgb=False)
+    axes = layer_axes(image.data.shape, image.likely_axes or "", rgb=False)
     levels = [image.data, *image.levels]
     if derived := image.data.dtype.kind == "c":
         levels = [abs(_sliceable(level)) for level in levels]

@@ -10,6 +10,7 @@ from napari.layers import Image, Layer
 from .. import io
 from ..io.formats import TIFF
 from ..pipeline.axes import SPACE
+from ..pipeline.inputs import axes_for, is_lazy
 from .conversion import layer_axes, result_axes, rounded
 from .geometry import data_to_world, full_data, unit_factor
 from .records import FILE, ORIGIN, File, Origin
@@ -55,6 +56,13 @@ def axes_of(layer: Image) -> str:
     labels = result_axes(layer.metadata, shape) or layer.axis_labels
     if not any(map(str.isalpha, labels)) and (file := file_of(layer)) and file.image.axes:
         labels = file.image.axes
+    if (
+        not any(map(str.isalpha, labels))
+        and not layer.rgb
+        and not is_lazy(data := full_data(layer))
+    ):
+        # A lazy array is not asked, as reading it would freeze the window.
+        labels = axes_for(data, None, volume=len(set(layer.scale)) > 1) or labels
     return layer_axes(shape, labels, layer.rgb)
 
 

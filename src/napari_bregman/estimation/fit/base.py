@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from ...noise import NoiseModel
+from ..findings import Finding
 from ..measure.survey import Survey
 
 Model = TypeVar("Model", bound=NoiseModel)
@@ -24,6 +25,14 @@ class Fit(ABC, Generic[Model]):
         """A quick look at whether the family is worth fitting, when any is allowed."""
         return True
 
-    def doubts(self, model: Model, asked: NoiseModel | None) -> list[str]:
-        """What users must be warned of, when `model` was estimated from `asked`."""
+    def refined(self, survey: Survey) -> Survey:
+        """The survey for the final fit, once the family is settled."""
+        return survey
+
+    def burden_of_proof(self, model: Model, survey: Survey) -> float:
+        """By how much `misfit` must beat every family without one, for noise="auto" to take it."""
+        return 0.0
+
+    def findings(self, model: Model, asked: NoiseModel | None) -> list[Finding]:
+        """What users must know, when `model` was estimated from `asked`."""
         return []

@@ -6,10 +6,14 @@ import numpy as np
 
 from ...noise import Chi, NoiseModel
 from ...operators.frames import Frames
+from ..findings import Finding
 from ..measure.survey import Survey
 from . import magnitude, sigma_map
 from .base import Fit
 
+# In units of misfit. Clipped fluorescence won by up to 12, with 5 to 9 times too many dark voxels.
+_PROOF = 4
+_MOST_UNPROVEN = 0.5  # of the brightness: beyond, a good fit is not enough without evidence
 _BACKGROUND = "Measured in the background"
 _TISSUE = "Measured in tissue, as no clear background was found"
 _BOTH = "Measured in background and tissue"
@@ -29,6 +33,8 @@ class ChiFit(Fit[Chi]):
         at_floor = survey.share_at_floor
         beside = survey.share_below(max(1.5 * step, sigma / 20)) - at_floor
         piled = darkest.coils < 3 and survey.values.floored and at_floor / 50 < beside < at_floor
+        if _at_stake(survey) > _MOST_UNPROVEN and darkest.evidence(survey.curve) <= 0:
+            return False
         return not piled and darkest.is_empty(survey)
 
     def estimated(self, model: Chi, survey: Survey) -> Chi:
@@ -61,13 +67,13 @@ class ChiFit(Fit[Chi]):
         correlation = magnitude.covering(survey, tissue)
         return replace(model, sigma=sigma, coils=coils, correlation=correlation, notes=notes)
 
-    def doubts(self, model: Chi, asked: NoiseModel | None) -> list[str]:
-        if _UNKNOWN_COILS not in model.notes or getattr(asked, "coils", None):
-            return []
-        return [
-            "The image has no empty background, so it cannot tell the number of coils, and 1 is "
-            "assumed. With more, some noise floor stays: state coils, or give a noise-only scan."
-        ]
+    def findings(self, model: Chi, asked: NoiseModel | None) -> list[Finding]:
+        assumed = _UNKNOWN_COILS in model.notes and not getattr(asked, "coils", None)
+        return [Finding("unknown coils")] * assumed
+
+    def burden_of_proof(self, model: Chi, survey: Survey) -> float:
+        dark_tail = magnitude.Darkest.of(survey).dark_tail
+        return _PROOF * _at_stake(survey) * max(dark_tail - 1, 1)
 
     def misfit(self, model: Chi, survey: Survey) -> float:
         sigma, coils = model._known("sigma"), model._known("coils")
@@ -86,6 +92,12 @@ class ChiFit(Fit[Chi]):
         misfit = empty.misfit(magnitude.variance_at(empty.mean, sigma, coils))
         misfit += magnitude.tissue_misfit(bright, sigma, coils)
         return float(misfit) + price - darkest.evidence(survey.curve)
+
+
+def _at_stake(survey: Survey) -> float:
+    """The share of the image's brightness that would go with the noise floor."""
+    mean = survey.blocks.level.mean() * survey.unit + survey.values.low
+    return float(min(magnitude.Darkest.of(survey).power ** 0.5 / mean, 1))
 
 
 def from_noise_scan(model: Chi, frames: Frames) -> Chi:

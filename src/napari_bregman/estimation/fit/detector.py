@@ -48,6 +48,9 @@ class DetectorFit(Fit[Model]):
         better = self.misfit(cut, survey) + price < self.misfit(plain, survey)
         return cut if noisy and better else plain
 
+    def refined(self, survey: Survey) -> Survey:
+        return survey.refined
+
     def curve(self, model: Model, survey: Survey) -> Curve:
         if model.clip is None or model.clip[0] is None:
             return survey.curve

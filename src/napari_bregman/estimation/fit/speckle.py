@@ -15,6 +15,7 @@ from .base import Fit
 Model = TypeVar("Model", bound=Speckle)
 
 _DARK_LEAN = -0.35  # the skewness of log-compressed speckle of up to 9 looks
+_PROOF = 7  # in units of misfit: even fields of fluorescence won by up to 6
 _LOOKS = np.geomspace(0.3, 1000, 60)
 
 
@@ -36,6 +37,9 @@ class SpeckleFit(Fit[Model]):
             compressed = _is_compressed(survey, wary=model._stated)
         model = self.fitted(replace(model, correlation=survey.correlation), survey, compressed)
         return replace(model, compression=model.compression or 0.0)
+
+    def burden_of_proof(self, model: Model, survey: Survey) -> float:
+        return _PROOF
 
     def misfit(self, model: Model, survey: Survey) -> float:
         survey = survey.as_speckle

@@ -112,9 +112,12 @@ def _cut(
 
 
 def _energy(voxels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    basis = np.kron(*map(dct_basis, shape)).T.astype(np.float32, order="C")
-    basis[:, 0] = 0
-    result = product(voxels, basis)
+    down, across = (dct_basis(side).astype(np.float32) for side in shape)
+    if shape[1] > 8:  # there two small products are quicker than one large
+        result = (down @ voxels.reshape(-1, *shape) @ across.T).reshape(voxels.shape)
+    else:
+        result = product(voxels, np.kron(*map(dct_basis, shape)).T.astype(np.float32, order="C"))
+    result[:, 0] = 0
     return np.square(result, out=result)
 
 

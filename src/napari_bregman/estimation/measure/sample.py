@@ -46,6 +46,17 @@ def runs(frames: Frames) -> list[list[Patch]]:
     ]
 
 
+def stacks(frames: Frames, planes: int) -> list[Patch]:
+    """A few small pieces of consecutive planes, from all over a volume."""
+    found = []
+    for frame, region in frames.places(BUDGET // 2, BUDGET // 8):
+        first = max((region[0].start + region[0].stop - planes) // 2, 0)
+        first = min(first, frames.shape[0] - planes)
+        region = (slice(first, first + planes), *region[1:])
+        found.append(Patch(frame, region, frames.read(frame, region)))
+    return found
+
+
 def _evenly(count: int, size: int) -> np.ndarray:
     return (2 * np.arange(count) + 1) * size // (2 * count)
 

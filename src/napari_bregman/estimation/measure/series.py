@@ -7,6 +7,7 @@ import numpy as np
 from .blocks import Blocks
 
 _BOX = 4
+_STILL = 1.15  # steady motion gives up to 3
 _MOST_COMPONENTS = 6
 
 
@@ -40,6 +41,14 @@ def scene_free(
     blocks = combined(weakest)
     # Variances add by the squared weights, so these give the level that the noise belongs to.
     return replace(blocks, level=combined(weakest**2).level) if len(blocks) >= 24 else None
+
+
+def is_still(run: np.ndarray) -> bool:
+    """Whether distant frames differ hardly more than successive ones, even on a coarse scale."""
+    means = _box_means(run)
+    means = means[:, np.isfinite(means).all(0)]
+    near, far = (np.abs(means[lag:] - means[:-lag]) for lag in (1, 3))
+    return bool(far.size and np.median(far) < _STILL * np.median(near))
 
 
 def _lingers(run: np.ndarray) -> bool:

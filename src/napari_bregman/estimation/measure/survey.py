@@ -2,20 +2,23 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...noise.correlation import Correlation, spectrum
+from ...noise.correlation import Correlation, spectrum, with_planes
+from ...noise.defects import stuck_lines
 from ...noise.masks import is_sprinkled, zero_regions
 from ...operators.frames import Frames, Patch
 from ...operators.smoothing import as_volume
-from . import sample
+from . import depth, sample
 from .blocks import Blocks
 from .curve import Curve
 from .flatness import TINY, Ranking, measure
 from .grain import estimate_correlation
-from .series import scene_free
+from .series import is_still, scene_free
+from .spectrum import SIDE, free_correlation
 from .values import Values
 
 _SHORTEST_SERIES = 4
@@ -38,6 +41,9 @@ class Survey:
         self.frames, self.stated_correlation, self._calibrated = frames, correlation, calibrated
         self._speckled = speckled  # on the user's word
         self._patches = [calibrated(patch, frames.shape) for patch in sample.pieces(frames)]
+        for patch in self._patches:
+            if (lines := stuck_lines(as_volume(np.ascontiguousarray(patch.data)))) is not None:
+                patch.data[lines.reshape(patch.data.shape)] = np.nan
         self.values = Values.of([patch.data for patch in self._patches])
         self.unit = self.values.high - self.values.low or 1.0
         self._variants: dict[Correlation, Survey] = {}
@@ -94,9 +100,21 @@ class Survey:
         return volume.astype(np.float32)
 
     @cached_property
+    def _volumes(self) -> list[np.ndarray]:
+        return [self._usable(patch.data) for patch in self._patches]
+
+    @cached_property
+    def _runs(self) -> tuple[list[np.ndarray], list[tuple[int, ...]]]:
+        """Pieces of planes through consecutive frames, and their corners."""
+        shape = self.frames.shape
+        runs = [[self._calibrated(p, shape) for p in run] for run in sample.runs(self.frames)]
+        stacks = [np.concatenate([self._usable(patch.data) for patch in run]) for run in runs]
+        return stacks, [sample.corner(run[0]) for run in runs]
+
+    @cached_property
     def blocks(self) -> Blocks:
         """8 by 8 voxels, or fewer if the image or its unmasked part is too small for that."""
-        volumes = [self._usable(patch.data) for patch in self._patches]
+        volumes = self._volumes
         corners = [sample.corner(patch) for patch in self._patches]
         height, width = np.min([volume.shape[1:] for volume in volumes], 0).tolist()
         measured = sum(np.count_nonzero(volume == volume) for volume in volumes)
@@ -143,6 +161,40 @@ class Survey:
         return estimate_correlation(blocks, ranking, step, coarse, certain)
 
     @cached_property
+    def refined(self) -> "Survey":
+        """With the spectrum measured at a larger scale and in any shape, and along Z."""
+        if self.silent or self.stated_correlation is not None or self.blocks.shape != (8, 8):
+            return self
+        correlation = self.correlation
+        if min(min(volume.shape[1:]) for volume in self._volumes) >= SIDE:
+            blocks, differences = self._large_blocks()
+            level = blocks.level * self.unit + self.values.low
+            order = np.argsort(self.curve.mean)
+            variance = np.interp(level, self.curve.mean[order], self.curve.variance[order])
+            correlation = free_correlation(
+                blocks, variance / self.unit**2, correlation, differences
+            )
+        if len(self.frames.shape) == 3 and self.frames.shape[0] >= depth.PLANES:
+            pieces = sample.stacks(self.frames, depth.PLANES)
+            stacks = [self._usable(self._calibrated(p, self.frames.shape).data) for p in pieces]
+            if adjacent := depth.plane_correlation(stacks, self.power.reshape(8, 8)):
+                correlation = with_planes(correlation, adjacent)
+        return self.assuming(correlation)
+
+    def _large_blocks(self) -> tuple[Blocks, bool]:
+        """And whether they hold differences of frames, which have no scene."""
+        shape, overlap = (SIDE, SIDE), self.blocks.overlap
+        if self.purest[0] is self.blocks or not all(map(is_still, self._runs[0])):
+            corners = [sample.corner(patch) for patch in self._patches]
+            return Blocks.cut(self._volumes, corners, shape, overlap), False
+        runs, corners = self._runs
+        pairs = [(run[1:12:2], run[: len(run) - 1][:11:2]) for run in runs]
+        changes = [(later - earlier) * np.float32(0.5**0.5) for later, earlier in pairs]
+        means = [(later + earlier) / 2 for later, earlier in pairs]
+        blocks, scene = (Blocks.cut(each, corners, shape, overlap) for each in (changes, means))
+        return replace(blocks, level=scene.level), True
+
+    @cached_property
     def power(self) -> np.ndarray:
         """The noise's variance in each coefficient of a block, over a voxel's."""
         power = spectrum(self.correlation, self.blocks.shape)
@@ -154,11 +206,7 @@ class Survey:
         plain = self.blocks, self.ranking
         if len(self.frames) < _SHORTEST_SERIES or self.frames.share_noise:
             return plain
-        shape = self.frames.shape
-        runs = [[self._calibrated(p, shape) for p in run] for run in sample.runs(self.frames)]
-        stacks = [np.concatenate([self._usable(patch.data) for patch in run]) for run in runs]
-        corners = [sample.corner(run[0]) for run in runs]
-        blocks = scene_free(stacks, corners, self.blocks)
+        blocks = scene_free(*self._runs, self.blocks)
         if blocks is None or np.median(blocks.band(blocks.frequency > 0)) <= self._faintest:
             return plain  # repeated frames cancel their noise along with the scene
         # Where the scene moves, single frames can be the cleaner.

@@ -1,0 +1,57 @@
+"""What measuring an image turned up beyond the parameters of its noise."""
+
+from dataclasses import dataclass
+
+from ..settings import Settings, setting
+
+_SENTENCES = {
+    "saturated": (
+        "{size:.1%} of the voxels are saturated at {where}. They are left out of the noise"
+        " estimate, and their true brightness is lost."
+    ),
+    "unknown coils": (
+        "The image has no empty background, so it cannot tell the number of coils, and 1 is "
+        "assumed. With more, some noise floor stays: state coils, or give a noise-only scan."
+    ),
+    "doubtful floor": (
+        "The dark parts could be the noise floor of MRI, but that is not certain, so their "
+        'brightness is kept. If this is an MR magnitude image, choose the noise "chi".'
+    ),
+    "misstated": (
+        "The noise in the image is {size:.2g} times as strong as its model says, which is too "
+        "far off to correct. Check the kind of noise and its values, or refit the recipe."
+    ),
+    "misfit": "The noise is up to {size:.2g} times as strong as the model says, and is followed",
+    "drift": "The noise varies {size:.2g}-fold with {where}, and is followed",
+    "columns": "Column stripes of {size:.0%} of the noise are removed",
+    "rows": "Row stripes of {size:.0%} of the noise are removed",
+    "ripple": "A ripple of {size:.0%} of the noise is removed",
+    "cells": "A 2 × 2 pixel pattern of {size:.0%} of the noise is removed",
+    "hot pixels": "Hot pixels are removed ({size:.2g} in a million)",
+    "dead lines": (
+        "{size:.1%} of the voxels lie in dropped or saturated scan lines. They are filled in from"
+        " the rows beside them: do not measure there."
+    ),
+    "mosaic": (
+        "The pixels differ in a 2 × 2 pattern, as the raw values of a colour camera do, and are"
+        " treated as one image. Split the four colours into channels first."
+    ),
+}
+_WARNINGS = {"saturated", "unknown coils", "doubtful floor", "misstated", "dead lines", "mosaic"}
+
+
+@dataclass(frozen=True)
+class Finding(Settings):
+    """One fact about an image's noise. `str` puts it into words."""
+
+    kind: str = setting("misfit", "What was found.", choices=tuple(_SENTENCES))
+    size: float = setting(0.0, "How much of it: a share or a factor.")
+    where: str = setting("", "Along what, or at which value.")
+
+    @property
+    def is_warning(self) -> bool:
+        """Whether the user must act, or measure with care. Other findings are dealt with."""
+        return self.kind in _WARNINGS
+
+    def __str__(self) -> str:
+        return _SENTENCES[self.kind].format(size=self.size, where=self.where)

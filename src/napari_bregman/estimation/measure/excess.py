@@ -1,0 +1,231 @@
+"""How far the noise in an image exceeds its model: by brightness, and from place to place.
+
+All is read from the DCT of 8 × 8 blocks. The finest third of the noise's power gives an upper
+bound. The middle third holds more of the scene, and so tells how much of that bound is scene.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...noise.correlation import dct_basis
+from ...noise.law import Law
+from ...operators.smoothing import box_mean, tent_mean
+from ...operators.table import Table
+from .blocks import product
+
+SIDE = 8
+_BEYOND_HALF = (0.15, 0.35)  # cycles per pixel
+_BINS, _FEWEST_BLOCKS = 8, 60
+_EDGE = 4.0  # coarse over fine power, which noise alone passes in one block of a thousand
+_LEAK = 1.0  # the scene's power in the finest third, over what it adds in the middle one
+_CLEAR = 0.3  # the share of blocks without an edge that it takes to find more noise than stated
+_SURE = 2.0  # standard errors within which the model stands
+_DRIFT = 1.4  # between the variances of two places; even noise gave up to 1.2
+_RANGE = 200.0  # of the factor, either way
+_LEAST = 0.3  # of the factor by brightness: too much smoothing in the dark costs next to nothing
+_FRESH = 0.5  # the share of the finest grain that is new in each frame; a mean of two has this
+_LOCAL_BLOCKS = 3  # on either side: enough for an error of 5% in the variance
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Arrays with a value for each block, and the axes (plane, Y, X) or a single one.
+
+    Attributes
+    ----------
+    level, variance
+        The block's mean, and the noise variance that the law gives for it.
+    fine, middle
+        The variance that the finest and the middle third of the noise's power show.
+    beyond_half
+        The same for the frequencies that half the resolution would just lose.
+    busy
+        The coarse power in the blocks round it, over their variance. Infinite for a block that
+        holds an edge or no measurement.
+    """
+
+    level: np.ndarray
+    variance: np.ndarray
+    fine: np.ndarray
+    middle: np.ndarray
+    beyond_half: np.ndarray
+    busy: np.ndarray
+
+    @classmethod
+    def of(cls, data: np.ndarray, law: Law, missing: np.ndarray | None, series: bool) -> "Readings":
+        """For natural data of at least `SIDE` voxels in Y and X.
+
+        Of a `series`, whose first axis counts frames, the changes from frame to frame are read.
+        """
+        voxels = _blocks(data)
+        level = voxels.mean(-1)
+        voxels = voxels - level[..., None]
+        variance = _modelled(law, level)
+        unusable = np.zeros(level.shape, bool)
+        if missing is not None:
+            unusable |= _blocks(missing).any(-1)
+        if series:
+            other = np.minimum(np.arange(len(data)) ^ 1, len(data) - 1)
+            other[-1] = len(data) - 2
+            voxels = (voxels - voxels[other]) * np.float32(0.5**0.5)
+            variance, unusable = (variance + variance[other]) / 2, unusable | unusable[other]
+        basis = np.kron(*[dct_basis(SIDE)] * 2).T.astype(np.float32, order="C")
+        energy = np.square(product(voxels.reshape(-1, SIDE**2), basis))
+        shape = (-1, *level.shape[-2:])
+        bands = product(energy, _bands(law)).T
+        fine, middle, coarse, beyond_half = (band.reshape(shape) for band in bands)
+        variance, unusable = variance.reshape(shape), unusable.reshape(shape)
+        # A block is judged by its neighbours, or the choice would favour weak noise.
+        own = np.minimum(coarse / variance, 1e6)
+        busy = 9 * box_mean(own, (0, 1, 1)) - own
+        busy[unusable | (coarse > _EDGE * fine) | (fine == 0) & (coarse > 0)] = np.inf
+        return cls(level.reshape(shape), variance, fine, middle, beyond_half, busy)
+
+    @classmethod
+    def joined(cls, parts: list["Readings"]) -> "Readings":
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate([each.ravel() for each in column]) for column in columns))
+
+    def __getitem__(self, index: object) -> "Readings":
+        return Readings(*(column[index] for column in vars(self).values()))
+
+    def bounds(self) -> tuple[float, float, float]:
+        """The least and the most that the noise can be over the law's, and the standard error."""
+        usable = np.isfinite(self.busy)
+        if usable.sum() < _FEWEST_BLOCKS / 2:
+            return 0.0, np.inf, np.inf
+        calm = self[self.busy <= _median(self.busy[usable])]
+        weight = 1 / (calm.variance + 0.3 * calm.variance.mean())
+        fine, middle, expected = (
+            float(np.dot(each, weight)) for each in (calm.fine, calm.middle, calm.variance)
+        )
+        scatter = (calm.fine - calm.variance * (fine / expected)) * weight
+        error = float(np.linalg.norm(scatter)) / expected
+        # Among edges everywhere, those that pass for calm are the ones rich in fine detail.
+        least = fine - _LEAK * max(middle - fine, 0) if usable.mean() > _CLEAR else 0.0
+        return least / expected, fine / expected, error
+
+    def detail(self) -> float:
+        """The power of the scene that half the resolution would lose, over the noise's there."""
+        return (
+            float(self.beyond_half.sum(dtype=float) / (self.variance.sum(dtype=float) + 1e-30)) - 1
+        )
+
+    def factor(self) -> float:
+        """The variance factor nearest to 1 that the readings allow."""
+        least, most, error = self.bounds()
+        gap = min(max(1.0, least), most) - 1
+        sure = max(1 - (_SURE * error / gap) ** 2, 0) if gap else 0
+        return float(np.clip(1 + sure * gap, 1 / _RANGE, _RANGE))
+
+
+def by_brightness(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
+    """Levels, and the variance factor at each. A range with few blocks takes the overall one."""
+    order = np.argsort(readings.level, kind="stable")
+    overall = readings.factor()
+    rescaled = replace(readings, variance=readings.variance * overall)
+    # More bins at the bright end, where blocks are few and errors count the most.
+    count = min(_BINS, len(order) // (4 * _FEWEST_BLOCKS) + 1)
+    edges = (len(order) * (1 - np.linspace(1, 0, count + 1)[1:-1] ** 1.5)).astype(int)
+    bins = [rescaled[rows] for rows in np.split(order, edges)]
+    levels = np.array([each.level.mean() for each in bins], float)
+    return levels, np.maximum(overall * np.array([each.factor() for each in bins]), _LEAST)
+
+
+def drift(parts: list[Readings]) -> tuple[float, bool]:
+    """By what factor the variance surely differs between places of equal brightness, or else 1.
+
+    And whether it is planes that differ. Each part is a piece of an image.
+    """
+    ranges = []
+    for known in parts:
+        planes, rows, columns = known.level.shape
+        slabs = [known[z] for z in np.array_split(np.arange(planes), min(planes, 4))]
+        halves = [(slice(n // 2), slice(n // 2, None)) for n in (rows, columns)]
+        quarters = [known[:, y, x] for y in halves[0] for x in halves[1]]
+        ranges.append([[each.bounds() for each in cells] for cells in (slabs, quarters)])
+
+    def spread(kind: int) -> float:
+        least, most, error = np.concatenate([each[kind] for each in ranges]).T
+        sure = np.isfinite(error)
+        if not sure.any():
+            return 1.0
+        low, high = (most + _SURE * error)[sure].min(), (least - _SURE * error)[sure].max()
+        return float(high / max(low, 1 / _RANGE))
+
+    planes, places = spread(0), spread(1)
+    found = max(planes, places)
+    return found if found > _DRIFT else 1.0, planes > places and len(parts[0].level) > 1
+
+
+def repeats_its_noise(frames: np.ndarray) -> bool:
+    """Whether frames are copies or running means, whose changes would understate the noise."""
+    grain = np.diff(frames, axis=-1)
+    return bool(np.square(np.diff(grain, axis=0)).mean() < _FRESH * 2 * np.square(grain).mean())
+
+
+def local_excess(
+    data: np.ndarray, law: Law, missing: np.ndarray | None, origin: tuple[int, ...], series: bool
+) -> np.ndarray:
+    """The variance factor at each voxel, from the blocks near it in its plane and the next."""
+    starts = [-corner % SIDE for corner in origin[-2:]]  # the grid counts from the image's corner
+    starts = [at * (size - at >= SIDE) for at, size in zip(starts, data.shape[-2:], strict=True)]
+    inside = (..., slice(starts[0], None), slice(starts[1], None))
+    read = Readings.of(data[inside], law, None if missing is None else missing[inside], series)
+    weight = (np.isfinite(read.busy) + 1e-3) / (read.variance + 0.3 * read.variance.mean())
+    reach = (1, _LOCAL_BLOCKS, _LOCAL_BLOCKS)
+    fine, middle, expected = (
+        tent_mean(each * weight, reach) for each in (read.fine, read.middle, read.variance)
+    )
+    # Chance alone puts the middle third this far above the finest.
+    scene = np.maximum(middle - 1.1 * fine, 0)
+    factor = np.clip(np.maximum(fine - _LEAK * scene, fine / 2) / expected, 1 / _RANGE, _RANGE)
+    for axis, start in zip((-2, -1), starts, strict=True):
+        place = (np.arange(data.shape[axis]) - start) // SIDE
+        factor = factor.take(place, axis, mode="clip")
+    return box_mean(factor, (0, SIDE // 2, SIDE // 2)).reshape(data.shape)
+
+
+def tabled_excess(
+    law: Law, level: np.ndarray, levels: Sequence[float], factors: Sequence[float]
+) -> np.ndarray:
+    """The variance factor at each `level`, from those at some rising natural `levels`."""
+    # Differences are interpolated, not factors: those are huge where a law expects no noise.
+    last = np.float32(factors[-1])
+    gaps = (np.array(factors) - last) * _modelled(law, np.array(levels, np.float32))
+    beyond = levels[-1] + 0.01 * (levels[-1] - levels[0]) + 1e-6
+    gap = Table.through(np.append(levels, beyond), np.append(gaps, 0))
+    return np.clip(last + gap(level) / _modelled(law, level), min(factors), max(factors))
+
+
+def _median(values: np.ndarray) -> float:
+    return np.partition(values, len(values) // 2)[len(values) // 2]
+
+
+def _modelled(law: Law, level: np.ndarray) -> np.ndarray:
+    """With the least mean that the patch denoisers assume."""
+    least = -np.inf if law.root_shift is None else 0.01 * law.root_shift
+    return np.maximum(law.variance(np.maximum(level, np.float32(least))), np.float32(1e-12))
+
+
+def _blocks(data: np.ndarray) -> np.ndarray:
+    """With the axes (..., row of blocks, column of blocks, voxel)."""
+    *planes, height, width = data.shape
+    rows, columns = height // SIDE, width // SIDE
+    cut = data[..., : rows * SIDE, : columns * SIDE].reshape(*planes, rows, SIDE, columns, SIDE)
+    return cut.swapaxes(-2, -3).reshape(*planes, rows, columns, SIDE**2)
+
+
+def _bands(law: Law) -> np.ndarray:
+    """Columns that turn energies into the variance shown by each third, and `_BEYOND_HALF`."""
+    power = law.spectrum((SIDE, SIDE))
+    power = np.ones(SIDE**2) if power is None else power.ravel().astype(float)
+    frequency = np.hypot(*np.indices((SIDE, SIDE))).ravel() / (2 * SIDE)
+    order = np.argsort(-frequency, kind="stable")[:-1]
+    third = 3 * (power[order].cumsum() - power[order]) / power[order].sum()
+    weights = np.zeros((SIDE**2, 4), np.float32)
+    weights[order, np.minimum(third.astype(int), 2)] = 1
+    weights[:, 3] = (frequency > _BEYOND_HALF[0]) & (frequency < _BEYOND_HALF[1])
+    return (weights / np.maximum(power @ weights, 1e-9)).astype(np.float32)
