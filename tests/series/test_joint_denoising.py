@@ -76,9 +76,10 @@ def test_the_kind_of_series_is_recognised(texture, rng):
 
 def test_separate_frames_are_those_of_single_images(texture, rng):
     noisy = 5 * texture((32, 32)) + rng.normal(size=(3, 32, 32))
-    expected = [denoise(frame, UNIT) for frame in noisy]
+    method = plan(noisy, UNIT, methods.Auto(series="separate"), axes="TYX").channels[0].method
+    expected = [denoise(frame, UNIT, method) for frame in noisy]
     np.testing.assert_array_equal(joint(noisy, UNIT, "separate"), expected)
-    np.testing.assert_array_equal(denoise(noisy, UNIT, axes="QYX"), expected)
+    np.testing.assert_array_equal(denoise(noisy, UNIT, method, axes="QYX"), expected)
 
 
 @pytest.mark.parametrize("kind", KINDS)

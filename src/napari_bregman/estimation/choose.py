@@ -1,11 +1,14 @@
 """The last step: the family that the measurements bear out, with its parameters."""
 
 import warnings
+from dataclasses import replace
 
-from ..noise import Chi, Gaussian, NoiseModel
+from ..noise import Chi, Gaussian, NoiseModel, Poisson
+from ..noise.detector import Detector
 from ..operators.frames import Frames
 from .findings import Finding
 from .fit import FITS, fit_for
+from .measure.enlargement import before_enlarging
 from .measure.survey import Survey
 
 _SATURATED = 1e-3  # the share of voxels from which saturation is worth a warning
@@ -31,22 +34,28 @@ def estimate(
     if noise is not None and (noise._silent or not noise._open):
         check(noise, frames)
         return noise, []
+    asked = noise or Gaussian()
+    survey = _in_range(Survey(frames, asked.correlation, asked._calibrated, asked._speckled))
     findings: list[Finding] = []
-    if noise is None:
-        survey = _in_range(Survey(frames))
+    model: NoiseModel
+    if not quick and isinstance(asked, Detector) and (enlarged := before_enlarging(survey)):
+        sparse, correlation = enlarged
+        models = [
+            fit_for(m).estimated(m, sparse) for m in ([noise] if noise else [asked, Poisson()])
+        ]
+        model = min(models, key=lambda each: fit_for(each).misfit(each, sparse))
+        model = replace(model, correlation=correlation)
+    elif noise is None:
         model, findings = _likeliest(survey)
-        fit = fit_for(model)
-        if not quick and fit.refined(survey) is not survey:
-            model = fit.estimated(type(model)(), fit.refined(survey))
+        if not quick and (refined := fit_for(model).refined(survey)) is not survey:
+            model = fit_for(model).estimated(type(model)(), refined)
     else:
-        survey = _in_range(Survey(frames, noise.correlation, noise._calibrated, noise._speckled))
-        fit = fit_for(noise)
-        survey = survey if quick else fit.refined(survey)
-        model = fit.estimated(noise, survey)
+        survey = survey if quick else fit_for(noise).refined(survey)
+        model = fit_for(noise).estimated(noise, survey)
         if noise._parameters and noise._stated and not _describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means
         _check_sign(model, survey)
-    findings += fit.findings(model, noise)
+    findings += fit_for(model).findings(model, noise)
     if survey.values.saturated >= _SATURATED and not survey.silent:
         findings.append(Finding("saturated", survey.values.saturated, f"{survey.values.high:g}"))
     return model, findings

@@ -23,7 +23,9 @@ _WIDTHS = (0.7, 1.4, 2.8, 5.6)  # voxels: the Gaussians that part the bands, an 
 # within this reach in 2-D. Coarser bands keep more of their noise.
 _EMPTY = (0.03, 0.1, 0.3, 1.0)
 _REACH = (6, 6, 8, 12)
-_DISCORD = 1.0  # noise variances: the squared step between resolutions at which it is halved
+# The power of each step, over the noise's, at which it is halved: sharp edges ring at a lower
+# resolution. The step to the input holds the noise itself.
+_DISCORD = (1.0, 1.0, 6.0)
 
 
 def _taps(width: float, spacing: tuple[float, ...]) -> list[np.ndarray]:
@@ -63,10 +65,13 @@ class Candidates:
         denoiser, ndim = self.denoiser, self.full.ndim
         least = -np.inf if denoiser.root_shift is None else 0.03 * denoiser.root_shift
         precision = 1 / (denoiser.noise(np.maximum(self.full, np.float32(least))) + 1e-12)
+        deviation = np.sqrt(1 / precision)
+        # In deviations of the noise, or a bright object's would spill into the dark beside it.
         steps = [self.half - self.full, self.quarter - self.half, denoiser.data - self.full]
-        for step in steps[:2]:  # beside a sharp edge, a lower resolution rings
-            discord = tent_mean(np.minimum(step * step * precision, 1e6), (2,) * ndim)
-            step /= 1 + np.square(discord / np.float32(_DISCORD))
+        for step, limit in zip(steps, _DISCORD, strict=True):
+            step /= deviation
+            discord = tent_mean(np.minimum(step * step, 1e6), (2,) * ndim)
+            step /= 1 + np.square(discord / np.float32(limit))
         bands = zip(self._bands(self.full, True), *map(self._bands, steps), strict=True)
         shares = self._noise_shares()
         for number, (own, to_half, to_quarter, to_input) in enumerate(bands):
@@ -74,7 +79,9 @@ class Candidates:
             power = tent_mean(np.minimum(own * own * precision, 1e12), reach[:ndim])
             limit = np.float32(_EMPTY[number] * shares[number])
             empty = limit / (limit + power)
-            yield from (to_half, empty * to_half, empty * to_quarter, (1 - empty) * to_input)
+            empty *= deviation
+            to_input *= deviation - empty
+            yield from (deviation * to_half, empty * to_half, empty * to_quarter, to_input)
 
     def mixed(self, weights: np.ndarray) -> np.ndarray:
         result = self.full.copy()

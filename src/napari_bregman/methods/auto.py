@@ -17,6 +17,8 @@ from .self_check import SelfCheck, has_planes
 from .series import Joint
 from .variance_check import with_variance
 
+_DEFECTS = ("dead lines", "hot pixels")
+_FAINT = 0.15  # deviations: a weaker pattern changes a measured variance by under 3%
 _TRIAL_SHARE, _MOST_TRIALS = 0.1, 6  # of the image, which bounds the time; more gains 0.02 dB
 _TRIAL_VOXELS = (2**12, 2**14, 2**15)  # in one piece, by the number of axes
 
@@ -48,7 +50,7 @@ class Auto(Joint):
         if glance(survey).psf is not None:
             return method._resolve_channel(survey, runs)
         if self.fast:
-            return replace(method, check=SelfCheck())._resolve_channel(survey, runs)
+            return replace(method, fades=True)._resolve_channel(survey, runs)
         blocks, series = survey(), runs()
         check = self._measured(blocks, series)
         for finding in check.findings:
@@ -57,7 +59,7 @@ class Auto(Joint):
         method = replace(method, rounds=int(_is_dark(blocks)))
         # The kinds of series are compared with the quicker, unchecked method.
         method = method._resolve_series(lambda: [check.applied(run, True) for run in series])
-        return replace(method, check=_validated(check, blocks, method))
+        return replace(method, fades=True, check=_validated(check, blocks, method))
 
     def _measured(self, blocks: list[Block], runs: list[Block]) -> SelfCheck:
         """The detector's patterns, and how the noise departs from its model."""
@@ -67,8 +69,10 @@ class Auto(Joint):
         findings, waves = find_patterns(blocks, runs) if wanted else ([], ())
         kinds = tuple(finding.kind for finding in findings if finding.kind in PATTERNS)
         check = SelfCheck(patterns=kinds, waves=waves, findings=tuple(findings))
-        defects = [kind for kind in kinds if kind in ("dead lines", "hot pixels")]
-        blocks, runs = ([without_patterns(b, defects, ()) for b in each] for each in (blocks, runs))
+        strong = [each.kind for each in findings if each.kind in _DEFECTS or each.size > _FAINT]
+        blocks, runs = (
+            [without_patterns(b, strong, waves) for b in part] for part in (blocks, runs)
+        )
         return with_variance(check, blocks, runs)
 
     def _chosen(self) -> Groups:

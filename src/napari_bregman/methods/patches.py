@@ -118,7 +118,8 @@ class Groups(PatchMethod, Joint):
     )
 
     fast: bool = setting(False, "Two light passes in place of four: a draft.")
-    # Filled in by "auto".
+    # Filled in by "auto": whether strengths below 1 fade to the input, and what it found.
+    fades: bool = field(default=False, compare=False)
     check: SelfCheck | None = field(default=None, metadata={"since": 2})
 
     @property
@@ -130,12 +131,12 @@ class Groups(PatchMethod, Joint):
 
         The square makes the steps even in decibels.
         """
-        if self.check is None or strength >= 1:
+        if not self.fades or strength >= 1:
             return strength, 0.0
         return 1.0, (1 - strength) ** 2
 
     def _restore(self, block: Block) -> np.ndarray:
-        if self.check is None or self.fast:
+        if self.check is None:
             return super()._restore(block)
         block = self.check.applied(block)
         depth = depth_below_darkness(block)
@@ -143,7 +144,7 @@ class Groups(PatchMethod, Joint):
         return with_unexplained(lifted, super()._restore(lifted)) - depth
 
     def _restore_series(self, block: Block) -> np.ndarray:
-        if self.check is None or self.fast:
+        if self.check is None:
             return super()._restore_series(block)
         run, unchecked = Run(self.check.applied(block, series=True)), replace(self, check=None)
         estimate = unchecked._series_estimate(run)

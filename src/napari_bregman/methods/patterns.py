@@ -99,7 +99,7 @@ def _peaks(block: Block) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray
     """As `defects.spikes`, and each peak's height in deviations."""
     volume = _planes(block.data)
     stable = block.law.stabilise(volume)
-    places, near, flank = defects.spikes(volume, stable, _HOT)
+    places, near, flank = defects.spikes(volume, stable, _HOT, _HOT - 1)
     return places, near, flank, stable[places] - block.law.stabilise(near)
 
 

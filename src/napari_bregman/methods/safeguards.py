@@ -9,6 +9,7 @@ from .method import Block
 _DARK_REACH = (12, 2, 1)  # voxels, by the number of axes
 _DARK_SURE = 0.5  # photons; a local mean above minus this may be chance
 _UNEXPLAINED = 3.5  # the residual's local power over the noise's; noise passes it once in 4,000
+_ONE_PIXEL = 14  # the most that it adds to that power: a noisy pixel of a chip is no object
 _LEAST_VARIANCE = 1.0  # natural units: below a photon, single ones would count as unexplained
 _TOWERING = 25.0  # the local contrast's power over the noise's, at which half the input is kept
 
@@ -34,10 +35,9 @@ def with_unexplained(block: Block, signal: np.ndarray) -> np.ndarray:
     variance = law.variance(np.maximum(level, data - residual)) + np.float32(_LEAST_VARIANCE)
     variance *= np.float32(block.strength**2) * (1 if block.excess is None else block.excess)
     precision = 1 / np.maximum(variance, box_mean(variance, near))
-    removed, contrast = (
-        box_mean(np.minimum(np.square(each) * precision, 1e6), reach)
-        for each, reach in ((residual, near), (data - level, tuple(3 * r for r in near)))
-    )
+    removed = box_mean(np.minimum(residual * residual * precision, _ONE_PIXEL), near)
+    contrast = np.minimum(np.square(data - level) * precision, 1e6)
+    contrast = box_mean(contrast, tuple(3 * radius for radius in near))
     contrast = np.square(contrast / np.float32(_TOWERING))
     spread = np.float32(_UNEXPLAINED * (1 if law.spectrum((8,) * data.ndim) is None else 2))
     share = np.maximum(contrast / (1 + contrast), 1 - spread / np.maximum(removed, spread))

@@ -12,6 +12,7 @@ from .self_check import SelfCheck
 
 _CORRECTED = 2.5  # the variance factor, either way, beyond which a stated model is meant as it is
 _MENTIONED = 1.4  # the variance factor from which a correction is worth a word
+_UNKNOWN_DETAIL = 0.15  # where the noise drifts: neither smooth nor sharp, so no pass is left out
 
 
 def with_variance(check: SelfCheck, blocks: list[Block], runs: list[Block]) -> SelfCheck:
@@ -35,12 +36,12 @@ def with_variance(check: SelfCheck, blocks: list[Block], runs: list[Block]) -> S
             for part, block in zip(parts, blocks, strict=True)
         ]
 
-    spread, by_plane = excess.drift(corrected(parts, samples))
+    white = blocks[0].law.spectrum((excess.SIDE,) * 2) is None
+    spread, by_plane = excess.drift(corrected(parts, samples), white)
     if spread > 1:
         where = "depth" if by_plane and len(blocks[0].spacing) == 3 else "position or time"
         findings = (*check.findings, Finding("drift", round(spread**0.5, 2), where))
-        detail = Readings.joined([replace(part, variance=part.fine) for part in still]).detail()
-        return replace(check, drift=True, detail=round(detail, 3), findings=findings)
+        return replace(check, drift=True, detail=_UNKNOWN_DETAIL, findings=findings)
     if not 1 / _CORRECTED < overall < _CORRECTED:
         return SelfCheck(findings=(Finding("misstated", round(overall**0.5, 3)),))
     most = float(factors[len(factors) // 2 :].max())

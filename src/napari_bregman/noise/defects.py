@@ -18,10 +18,11 @@ def neighbour_mean(volume: np.ndarray) -> np.ndarray:
 
 
 def spikes(
-    volume: np.ndarray, stable: np.ndarray, height: float
+    volume: np.ndarray, stable: np.ndarray, height: float, clear: float = 0.0
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
     """The pixels that stand `height` above their neighbours in `stable`, which has unit noise.
 
+    They must also stand `clear` times above the scatter of the pixels round them.
     Returns their index, the level of their neighbours in `volume`, and how much that rises
     towards them, as a share of their own rise. That flank is 0 for a hot pixel, and a third for
     a bead with a deviation of 0.6 pixels.
@@ -29,18 +30,25 @@ def spikes(
     z, y, x = np.nonzero(stable - neighbour_mean(stable) > 0.7 * height)
     last = np.array(volume.shape[1:]) - 1
 
-    def ring(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def around(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
         steps = steps if values.shape[1] > 1 else steps[steps[:, 0] == 0]
         rows, columns = (
             np.abs(end - np.abs(end - np.abs(at + step[:, None]))).clip(max=end)
             for at, step, end in zip((y, x), steps.T, last, strict=True)
         )
-        return np.median(values[z, rows, columns], axis=0)
+        return values[z, rows, columns]
+
+    def ring(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        return np.median(around(values, steps), axis=0)
 
     cross = _RING[~_RING.all(1)]
     near, far = ring(volume, cross), ring(volume, 2 * cross)
     rise = volume[z, y, x] - near
     high = (stable[z, y, x] - (ring(stable, _RING) + ring(stable, cross)) / 2 > height) & (rise > 0)
+    if clear:
+        others = around(stable, np.concatenate([_RING[_RING.all(1)], 2 * _RING, 3 * _RING]))
+        level = np.median(others, axis=0)
+        high &= stable[z, y, x] - level > clear * 1.25 * np.abs(others - level).mean(0)
     return (z[high], y[high], x[high]), near[high], (near - far)[high] / rise[high]
 
 

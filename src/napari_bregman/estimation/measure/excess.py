@@ -22,7 +22,10 @@ _EDGE = 4.0  # coarse over fine power, which noise alone passes in one block of 
 _LEAK = 1.0  # the scene's power in the finest third, over what it adds in the middle one
 _CLEAR = 0.3  # the share of blocks without an edge that it takes to find more noise than stated
 _SURE = 2.0  # standard errors within which the model stands
-_DRIFT = 1.4  # between the variances of two places; even noise gave up to 1.2
+# Between the variances of two places. Less costs little. Texture under even noise gave up to 1.2,
+# and 1.5 where the noise is coloured, since its finest third then overlaps the scene.
+_DRIFT, _COLOURED_DRIFT = 1.5, 2.2
+_DIM = 0.1  # of the mean variance
 _RANGE = 200.0  # of the factor, either way
 _LEAST = 0.3  # of the factor by brightness: too much smoothing in the dark costs next to nothing
 _FRESH = 0.5  # the share of the finest grain that is new in each frame; a mean of two has this
@@ -134,18 +137,24 @@ def by_brightness(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
     return levels, np.maximum(overall * np.array([each.factor() for each in bins]), _LEAST)
 
 
-def drift(parts: list[Readings]) -> tuple[float, bool]:
+def drift(parts: list[Readings], white: bool) -> tuple[float, bool]:
     """By what factor the variance surely differs between places of equal brightness, or else 1.
 
     And whether it is planes that differ. Each part is a piece of an image.
     """
-    ranges = []
+    ranges, usual = [], np.mean([part.variance.mean() for part in parts])
+
+    def bounds(cell: Readings) -> tuple[float, float, float]:
+        """Where next to no noise is expected, a factor says little and matters less."""
+        lit = cell.variance > _DIM * usual
+        return cell[lit].bounds()
+
     for known in parts:
         planes, rows, columns = known.level.shape
         slabs = [known[z] for z in np.array_split(np.arange(planes), min(planes, 4))]
         halves = [(slice(n // 2), slice(n // 2, None)) for n in (rows, columns)]
         quarters = [known[:, y, x] for y in halves[0] for x in halves[1]]
-        ranges.append([[each.bounds() for each in cells] for cells in (slabs, quarters)])
+        ranges.append([[bounds(each) for each in cells] for cells in (slabs, quarters)])
 
     def spread(kind: int) -> float:
         least, most, error = np.concatenate([each[kind] for each in ranges]).T
@@ -157,7 +166,9 @@ def drift(parts: list[Readings]) -> tuple[float, bool]:
 
     planes, places = spread(0), spread(1)
     found = max(planes, places)
-    return found if found > _DRIFT else 1.0, planes > places and len(parts[0].level) > 1
+    return found if found > (
+        _DRIFT if white else _COLOURED_DRIFT
+    ) else 1.0, planes > places and len(parts[0].level) > 1
 
 
 def repeats_its_noise(frames: np.ndarray) -> bool:

@@ -12,6 +12,7 @@ from ...noise.correlation import Correlation, lag_weights, spectrum
 from .blocks import Blocks
 
 SIDE = 16
+_RADIUS = np.hypot(*np.indices((SIDE, SIDE))) / (2 * SIDE)  # cycles per pixel
 _LAGS = 16  # the narrowest bump's correlation has fallen to a thousandth by then
 _BUMPS = 9  # along each axis: as many as a block resolves without fitting chance
 _FEWEST_BLOCKS = 48
@@ -24,7 +25,8 @@ _PLATEAU = 4  # the darker blocks' range over their scatter: 1.4 if even, from 5
 _MOST_EXCESS = 4  # cameras have up to 3 times the white level at low frequencies
 # Without a witness: how far a reading may exceed the first estimate, which errs most where faint.
 _LEEWAY, _FAINT = 1.15, 0.03
-_LEAST_EXCESS = 1.2  # less costs under 0.02 dB, and is as often the image's own
+_LEVEL = 1.8  # the power at 0.055 cycles per pixel over that at 0.09: scenes have 2.7 and more
+_MOST_LACK, _LEAST_EXCESS = 0.9, 1.2  # of low frequencies; between them white noise serves as well
 
 
 def free_correlation(
@@ -38,18 +40,15 @@ def free_correlation(
         return first
     known = spectrum(first, blocks.shape)
     expected = np.ones(blocks.shape) if known is None else known.astype(float)
-    radius = np.hypot(*np.indices(blocks.shape)) / (2 * SIDE)
-    quietest, quiet, busiest, level = _tiers(blocks, variance, expected, radius)
-    power = (_QUIETEST * quietest + (_QUIET - _QUIETEST) * quiet) / _QUIET
-    # A block's mean and slopes hold the scene's shading.
-    power[:2, :2] = np.minimum(power[:2, :2], 1.3 * power[:3, :3][radius[:3, :3] > 0.06].mean())
-    power[0, 0] = power[:2, :2].max()
-    fine = radius > _COARSE
-    expected *= np.median((power / expected)[fine & (expected >= np.median(expected[fine]))])
+    quietest, quiet, busiest, level = _tiers(blocks, variance, expected)
+    power = _pooled(quietest, quiet)
+    fine = _RADIUS > _COARSE
+    scale = np.median((power / expected)[fine & (expected >= np.median(expected[fine]))])
+    expected *= scale
 
-    coarse = ~fine & (radius > 0.04)
+    coarse = ~fine & (_RADIUS > 0.04)
     low, second = ((each / expected)[coarse].mean() for each in (quietest, quiet))
-    slow = coarse & (radius < _COARSE / 2)
+    slow = coarse & (_RADIUS < _COARSE / 2)
     contrast = busiest[slow].mean() / power[slow].mean()
     background = contrast > _CONTRAST and level <= np.median(blocks.level)
     if np.ndim(first) == 2:  # the noise is coloured already, so an even darkness is proof enough
@@ -60,17 +59,45 @@ def free_correlation(
     if np.ndim(first) < 2:  # white, or nearly
         excess = (power / expected)[coarse].mean()
         chance = 4 * np.sqrt(2 * blocks.overlap / (_QUIET * len(blocks) * coarse.sum()))
-        if not witnessed or not max(_LEAST_EXCESS, 1 + chance) < excess < _MOST_EXCESS:
+        # An enlarged image has nearly all its noise at low frequencies, but level there.
+        beside = (_RADIUS > 0.07) & (_RADIUS < 0.11)
+        level_off = power[coarse & (_RADIUS <= 0.07)].mean() < _LEVEL * power[beside].mean()
+        textured = scale > _EVEN or second > _EVEN * low
+        if excess < min(_MOST_LACK, 1 - chance) and not textured:  # a sharpened image
+            power = np.minimum(power, expected * (1 + fine))
+        elif (
+            not witnessed
+            or excess < max(_LEAST_EXCESS, 1 + chance)
+            or (excess > _MOST_EXCESS and not level_off)
+        ):
             return first
     elif not witnessed:
         power = np.minimum(power, _LEEWAY * _smooth_fit(expected)[0] + _FAINT * expected.mean())
-        power = _levelled_off(power, radius)
+        power = _levelled_off(power)
+    return _table(power)
+
+
+def quiet_correlation(blocks: Blocks, variance: np.ndarray) -> Correlation:
+    """That of the quietest blocks, which are known to hold noise alone."""
+    return _table(_pooled(*_tiers(blocks, variance, np.ones(blocks.shape))[:2]))
+
+
+def _pooled(quietest: np.ndarray, quiet: np.ndarray) -> np.ndarray:
+    power = (_QUIETEST * quietest + (_QUIET - _QUIETEST) * quiet) / _QUIET
+    # A block's mean and slopes hold the scene's shading.
+    beside = power[:3, :3][_RADIUS[:3, :3] > 0.06].mean()
+    power[:2, :2] = np.minimum(power[:2, :2], 1.3 * beside)
+    power[0, 0] = power[:2, :2].max()
+    return power
+
+
+def _table(power: np.ndarray) -> Correlation:
     table = _smooth_fit(power)[1]
     return tuple(map(tuple, np.round(table / table[0, 0], 5).tolist()))
 
 
 def _tiers(
-    blocks: Blocks, variance: np.ndarray, expected: np.ndarray, radius: np.ndarray
+    blocks: Blocks, variance: np.ndarray, expected: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The spectra of the quietest, the quiet and the busiest blocks, and the quiet ones' level.
 
@@ -79,7 +106,7 @@ def _tiers(
     """
     energy = blocks.energy / variance[:, None].astype(np.float32)
     white_squares = (np.indices(blocks.shape).sum(0) % 2 == 0).ravel()
-    coarse, spectra = (radius < _COARSE).ravel(), np.zeros((3, energy.shape[1]))
+    coarse, spectra = (_RADIUS < _COARSE).ravel(), np.zeros((3, energy.shape[1]))
     first, second = (int(share * len(blocks)) for share in (_QUIETEST, _QUIET))
     for ranking in (white_squares, ~white_squares):
         own = np.einsum("ij,j->i", energy, ((ranking & coarse) / expected.ravel()).astype("f4"))
@@ -91,12 +118,12 @@ def _tiers(
     return spectra[0], spectra[1], spectra[2], float(np.median(blocks.level[order[:second]]))
 
 
-def _levelled_off(power: np.ndarray, radius: np.ndarray) -> np.ndarray:
+def _levelled_off(power: np.ndarray) -> np.ndarray:
     """No more at the lowest frequencies than a bell through the two rings beyond would have."""
-    rings = [(radius > low) & (radius <= high) for low, high in ((0.1, 0.15), (0.15, 0.22))]
-    (inner, outer), (near, far) = ([each[r].mean() for r in rings] for each in (power, radius**2))
-    bell = inner * max(inner / outer, 1) ** ((near - radius**2) / (far - near))
-    slow = radius <= 0.1
+    rings = [(low < _RADIUS) & (high >= _RADIUS) for low, high in ((0.1, 0.15), (0.15, 0.22))]
+    (inner, outer), (near, far) = ([each[r].mean() for r in rings] for each in (power, _RADIUS**2))
+    bell = inner * max(inner / outer, 1) ** ((near - _RADIUS**2) / (far - near))
+    slow = _RADIUS <= 0.1
     return np.where(slow, power * min(bell[slow].mean() / power[slow].mean(), 1), power)
 
 

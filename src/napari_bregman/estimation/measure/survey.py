@@ -167,13 +167,9 @@ class Survey:
             return self
         correlation = self.correlation
         if min(min(volume.shape[1:]) for volume in self._volumes) >= SIDE:
-            blocks, differences = self._large_blocks()
-            level = blocks.level * self.unit + self.values.low
-            order = np.argsort(self.curve.mean)
-            variance = np.interp(level, self.curve.mean[order], self.curve.variance[order])
-            correlation = free_correlation(
-                blocks, variance / self.unit**2, correlation, differences
-            )
+            blocks, differences = self.large_blocks()
+            variance = self.variance_of(blocks)
+            correlation = free_correlation(blocks, variance, correlation, differences)
         if len(self.frames.shape) == 3 and self.frames.shape[0] >= depth.PLANES:
             pieces = sample.stacks(self.frames, depth.PLANES)
             stacks = [self._usable(self._calibrated(p, self.frames.shape).data) for p in pieces]
@@ -181,10 +177,24 @@ class Survey:
                 correlation = with_planes(correlation, adjacent)
         return self.assuming(correlation)
 
-    def _large_blocks(self) -> tuple[Blocks, bool]:
+    def variance_of(self, blocks: Blocks) -> np.ndarray:
+        """The noise's at each block's brightness, in the blocks' units."""
+        level, order = blocks.level * self.unit + self.values.low, np.argsort(self.curve.mean)
+        return np.interp(level, self.curve.mean[order], self.curve.variance[order]) / self.unit**2
+
+    def subsampled(self, step: int) -> "Survey":
+        """Of every `step`th pixel in the same planes, each frame by itself."""
+        other = copy.copy(self)
+        for name in vars(self).keys() & vars(Survey).keys():  # all that was cached
+            del vars(other)[name]
+        other._patches = [replace(p, data=p.data[..., ::step, ::step]) for p in self._patches]
+        other.frames, other._variants = replace(self.frames, share_noise=True), {}
+        return other
+
+    def large_blocks(self) -> tuple[Blocks, bool]:
         """And whether they hold differences of frames, which have no scene."""
         shape, overlap = (SIDE, SIDE), self.blocks.overlap
-        if self.purest[0] is self.blocks or not all(map(is_still, self._runs[0])):
+        if self.silent or self.purest[0] is self.blocks or not all(map(is_still, self._runs[0])):
             corners = [sample.corner(patch) for patch in self._patches]
             return Blocks.cut(self._volumes, corners, shape, overlap), False
         runs, corners = self._runs
