@@ -21,8 +21,8 @@ from .tuning import Pass
 _WIDTHS = (0.7, 1.4, 2.8, 5.6)  # voxels: the Gaussians that part the bands, an octave each
 # A band counts as empty where the result has less than this share of the noise's power in it,
 # within this reach in 2-D. Coarser bands keep more of their noise.
-_EMPTY = (0.03, 0.1, 0.3, 1.0)
-_REACH = (6, 6, 8, 12)
+_EMPTY = (0.08, 0.25, 0.8, 2.5)
+_REACH = (8, 8, 10, 12)
 # The power of each step, over the noise's, at which it is halved: sharp edges ring at a lower
 # resolution. The step to the input holds the noise itself.
 _DISCORD = (1.0, 1.0, 6.0)

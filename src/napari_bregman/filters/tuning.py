@@ -82,19 +82,24 @@ _LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
     ),
     3: GROUPS[3][:3],
 }
-# The power that half the resolution would lose, over the noise's. Below the first, the dearest
-# pass gains under 0.05 dB at full size. Above the second, so does half the resolution of a plane.
-_SMOOTH, _SHARP = 0.06, 0.3
+_SMOOTH_FULL_SIZE: dict[int, tuple[Pass, ...]] = {
+    1: GROUPS[1],
+    2: (GROUPS[2][0], Grouping(mix=True, patch=64, window=529, count=24, step=1, tie=0.05)),
+    3: (*GROUPS[3][:2], GROUPS[3][3]),
+}
+# The power that half the resolution would lose, over the noise's. Below the first, lighter passes
+# at full size lose under 0.05 dB. Above the second, half the resolution of a plane gains no more.
+_SMOOTH, _SHARP = 0.12, 0.3
 
 # The usual weights of the mixture's terms, for a smooth image, and the detail at which they halve.
 # Fitted by benchmarks/fit_mixture.py.
 _MIXTURE = (
-    (0.29, 0.64, 0.08, -0.04),
-    (-0.41, 1.56, 0.12, -0.01),
-    (0.43, 0.43, 0.37, -0.14),
-    (0.79, 0.14, 0.94, 0.12),
+    (0.93, 0.06, 1.07, -0.01),
+    (0.72, 0.37, -0.37, -0.1),
+    (0.27, 0.8, 0.58, 0.05),
+    (0.89, 0.08, 0.9, -0.1),
 )
-_HALVING_DETAIL = 0.2
+_HALVING_DETAIL = 0.12
 
 
 def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
@@ -116,8 +121,8 @@ def for_grain(passes: tuple[Pass, ...], grain: float) -> tuple[Pass, ...]:
 def by_resolution(ndim: int, detail: float, rounds: int = 0) -> tuple[tuple[Pass, ...], ...]:
     """The default's passes at full size, and at each halving that is worth its time."""
     full, low = GROUPS[ndim], _LOW_RESOLUTION[ndim]
-    if detail < _SMOOTH:  # further rounds build on the pass that is otherwise left out
-        return full if rounds else (*full[:2], full[3]), low, low
+    if detail < _SMOOTH:  # further rounds build on the full passes
+        return full if rounds else _SMOOTH_FULL_SIZE[ndim], low, low
     if ndim == 3 or rounds:
         return full, low
     return (full, DRAFT[ndim]) if detail < _SHARP else (full,)

@@ -20,7 +20,7 @@ _ADDED = 0.7  # deviations. Less makes the copy noisier, and more changes the ta
 _SPREAD = 0.3  # how far an image's best weights lie from the usual ones
 # The share of the way to a sample's own best weights that is taken. A sample is not the image,
 # and errors in the noise's spectrum pass into its weights. benchmarks/fit_mixture.py scans both.
-_TRUST = 0.35
+_TRUST = 0.25
 
 
 @dataclass(frozen=True)

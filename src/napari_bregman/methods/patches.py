@@ -72,11 +72,16 @@ class PatchMethod(Deblurring):
             mean = law.mean(self._with_exact_likelihood(block, denoiser, mean))
         mean = self._finished(block, denoiser, mean)
         # Blending favours flat, dark patches, which costs a percent or two of the brightness.
-        reach = [length * denoiser.grain**0.4 for length in (128, 20, 6)]
+        reach = [length * denoiser.grain**0.4 for length in self._brightness_reach]
         smooth = partial(tent_mean, radius=lengths(reach, block.spacing))
         if law.root_shift is None:
             return law.signal(mean + smooth(block.data - mean))
         return law.signal(rescaled(np.maximum(mean, 0), block.data, smooth, law.root_shift / 6))
+
+    @property
+    def _brightness_reach(self) -> tuple[int, ...]:
+        """Of the local means that the result keeps, by the number of axes."""
+        return 128, 20, 6
 
     def _finished(self, block: Block, denoiser: Cascade, mean: np.ndarray) -> np.ndarray:
         return mean
@@ -125,6 +130,11 @@ class Groups(PatchMethod, Joint):
     @property
     def _is_dear(self) -> bool:
         return bool(self.check and self.check.weights)
+
+    @property
+    def _brightness_reach(self) -> tuple[int, ...]:
+        """A mixture leaves so little noise that the local means' own would show."""
+        return (128, 40, 8) if self._is_dear else super()._brightness_reach
 
     def _at_strength(self, strength: float) -> tuple[float, float]:
         """Assuming less noise would leave nearly all of it, so the default fades to the input.

@@ -1,0 +1,44 @@
+"""The noise of an image that was enlarged, which its finest detail does not show."""
+
+import numpy as np
+
+from ...noise.correlation import Correlation
+from .spectrum import quiet_correlation
+from .survey import Survey
+
+_STEPS = (2, 3, 4, 6)  # pixels between the samples that are tried
+_HIDDEN = 30  # the power in flat blocks over the noise found. Any camera's floor keeps it lower
+_WHITE = 3.0  # coarse over fine power in flat blocks; scenes and blurred textures have more
+_OBJECTS = 1.2  # the image's variance over that noise's; with less, it may all be texture
+
+
+def before_enlarging(survey: Survey) -> tuple[Survey, Correlation] | None:
+    """A survey of pixels far enough apart to have their own noise, and the full correlation.
+
+    None unless the finest detail is empty, and such pixels show white noise round some objects.
+    """
+    if survey.stated_correlation is not None or survey.blocks.shape != (8, 8):
+        return None
+    found = 0.0 if survey.silent else np.median(survey.curve.variance)
+    if found and _flat_power(survey, 0, 1) * survey.unit**2 < _HIDDEN * found:
+        return None
+    for step in _STEPS:
+        sparse = survey.subsampled(step)
+        if sparse.blocks.shape != (8, 8) or len(sparse.blocks) < 48 * sparse.blocks.overlap:
+            return None
+        if sparse.silent:
+            continue
+        fine = _flat_power(sparse, 0.45, 1)
+        if _flat_power(sparse, 0, 0.3) < _WHITE * fine:
+            hidden = np.median(sparse.curve.variance) > _HIDDEN * found
+            if not hidden or sparse.blocks.voxels.var() < _OBJECTS * fine:
+                return None
+            blocks, _ = survey.large_blocks()
+            return sparse, quiet_correlation(blocks, sparse.variance_of(blocks))
+    return None
+
+
+def _flat_power(survey: Survey, low: float, high: float) -> float:
+    blocks = survey.blocks
+    band = blocks.band((blocks.frequency > low) & (blocks.frequency <= high))
+    return float(np.median(band[np.concatenate(survey.ranking.flat)]))
