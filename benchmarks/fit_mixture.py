@@ -82,7 +82,9 @@ def main():
     print(f"They gain {np.mean(gains):.3f} dB over the full-size result. With cross-validation:")
     for spread in (0.1, 0.3, 0.6):
         for trust in (0.2, 0.35, 0.6):
-            gains = [gain(p, trial.weights(share * usual, spread, trust)) for p, share, trial in cases]
+            gains = [
+                gain(p, trial.weights(share * usual, spread, trust)) for p, share, trial in cases
+            ]
             print(f"  spread {spread}, trust {trust}: {np.mean(gains):.3f}, least {min(gains):.3f}")
 
 

@@ -128,6 +128,13 @@ def as_sentence(run: Run) -> str:
     settings = [f"{name} = {value}" for name, value in given(recipe.method).items()]
     settings += ["chosen automatically"] * (used != [type(recipe.method)])
     settings += [f"strength {recipe.strength:g}"] + ["slice by slice"] * recipe.slicewise
+    checks = [check for each in recipe.channels if (check := getattr(each.method, "check", None))]
+    patterns = dict.fromkeys(
+        name for each in checks for name in each.patterns + ("ripple",) * bool(each.waves)
+    )
+    settings += [f"detector patterns removed: {' and '.join(patterns)}"] * bool(
+        patterns and recipe.strength
+    )
     models = [channel.noise.describe() for channel in recipe.channels]
     if len(models) > 1:
         models = [f"channel {number}: {model}" for number, model in enumerate(models, 1)]

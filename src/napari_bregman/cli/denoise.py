@@ -128,7 +128,10 @@ def _connect(address: str) -> AbstractContextManager:
 
 
 def _describe(recipe: Recipe) -> list[str]:
-    return [f"{each.noise.describe()}; method {each.method.name}" for each in recipe.channels]
+    return [
+        ". ".join([f"{each.noise.describe()}; method {each.method.name}", *each.method._remarks()])
+        for each in recipe.channels
+    ]
 
 
 def _run_one(item: batch.Item, request: batch.Request, series_chosen: bool) -> None:

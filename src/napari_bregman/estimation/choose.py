@@ -52,7 +52,7 @@ def estimate(
     else:
         survey = survey if quick else fit_for(noise).refined(survey)
         model = fit_for(noise).estimated(noise, survey)
-        if noise._parameters and noise._stated and not _describes(model, survey):
+        if noise._parameters and noise._stated and not fit_for(model).describes(model, survey):
             model = noise._plain()  # what was measured is not the noise that the user means
         _check_sign(model, survey)
     findings += fit_for(model).findings(model, noise)
@@ -85,10 +85,6 @@ def _check_sign(noise: NoiseModel, survey: Survey) -> None:
             'background subtracted: use noise="gaussian", or the original magnitudes. Speckle in '
             "decibels needs Gamma(compression=4.343)."
         )
-
-
-def _describes(model: NoiseModel, survey: Survey) -> bool:
-    return not survey.silent and fit_for(model).misfit(model, survey) < 9 * len(survey.curve.mean)
 
 
 def _likeliest(survey: Survey) -> tuple[NoiseModel, list[Finding]]:

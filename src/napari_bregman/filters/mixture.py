@@ -68,10 +68,10 @@ class Candidates:
         deviation = np.sqrt(1 / precision)
         # In deviations of the noise, or a bright object's would spill into the dark beside it.
         steps = [self.half - self.full, self.quarter - self.half, denoiser.data - self.full]
-        for step, limit in zip(steps, _DISCORD, strict=True):
+        for step, most in zip(steps, _DISCORD, strict=True):
             step /= deviation
             discord = tent_mean(np.minimum(step * step, 1e6), (2,) * ndim)
-            step /= 1 + np.square(discord / np.float32(limit))
+            step /= 1 + np.square(discord / np.float32(most))
         bands = zip(self._bands(self.full, True), *map(self._bands, steps), strict=True)
         shares = self._noise_shares()
         for number, (own, to_half, to_quarter, to_input) in enumerate(bands):

@@ -17,6 +17,7 @@ from ..operators.smoothing import box_mean
 
 _SEED = 0x51F15EED  # not one that a simulation would use: the probe must differ from the noise
 _ADDED = 0.7  # deviations. Less makes the copy noisier, and more changes the task
+_LEAST_FOLLOWED = 0.004  # 24 dB; a sample cannot measure less
 _SPREAD = 0.3  # how far an image's best weights lie from the usual ones
 # The share of the way to a sample's own best weights that is taken. A sample is not the image,
 # and errors in the noise's spectrum pass into its weights. benchmarks/fit_mixture.py scans both.
@@ -92,4 +93,4 @@ class Trial:
     def gain(self, weights: np.ndarray) -> float:
         """In dB. The error of a best estimate is the share of the noise that it follows."""
         followed = self.followed @ np.append(weights, 1) / self.noise
-        return -10 * math.log10(min(max(followed, 1e-3), 1))
+        return 10 * math.log10(1 / min(max(followed, _LEAST_FOLLOWED), 1))

@@ -115,6 +115,10 @@ class Method(Settings, ABC):
         """Whether even a small image is worth sharing between two cores."""
         return False
 
+    def _remarks(self) -> list[str]:
+        """Sentences on what resolving found, which users should hear but need not act on."""
+        return []
+
     def _at_strength(self, strength: float) -> tuple[float, float]:
         """The strength for `_restore`, and the share of the input that is left in the result."""
         return strength, 0.0

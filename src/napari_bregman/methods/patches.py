@@ -136,6 +136,9 @@ class Groups(PatchMethod, Joint):
         """A mixture leaves so little noise that the local means' own would show."""
         return (128, 40, 8) if self._is_dear else super()._brightness_reach
 
+    def _remarks(self) -> list[str]:
+        return self.check.remarks() if self.check else []
+
     def _at_strength(self, strength: float) -> tuple[float, float]:
         """Assuming less noise would leave nearly all of it, so the default fades to the input.
 

@@ -44,12 +44,12 @@ class SelfCheck(Settings):
         if unknown := [name for name in self.patterns if name not in PATTERNS]:
             raise ValueError(f"unknown pattern {unknown[0]!r}; there are {', '.join(PATTERNS)}")
 
-    def describe(self) -> str:
+    def remarks(self) -> list[str]:
         """What was dealt with, and what is expected of the result. Warnings are said apart."""
         sentences = [str(finding) for finding in self.findings if not finding.is_warning]
         if self.expected_gain is not None:
-            sentences.append(f"Expected gain {self.expected_gain:.0f} dB")
-        return ". ".join(sentences)
+            sentences.append(f"Expected gain at strength 1: about {self.expected_gain:.0f} dB")
+        return sentences
 
     def applied(self, block: Block, series: bool = False) -> Block:
         """The block without its patterns, and with the noise that was measured."""

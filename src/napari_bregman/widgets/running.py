@@ -16,6 +16,8 @@ from .lane import Ticket
 from .request import Request
 from .stores import stores_for
 
+_MOST_REMARKS = 6  # the recipes hold them all
+
 
 class Running(Controls):
     """Adds a layer only when its result is whole."""
@@ -32,8 +34,8 @@ class Running(Controls):
         def advance(ticket: Ticket, number: int, fraction: float) -> None:
             ticket.post(self._advance, (number + fraction) / len(layers), "Running…")
 
-        def work(ticket: Ticket) -> list[str]:
-            cautions = []
+        def work(ticket: Ticket) -> tuple[list[str], list[str]]:
+            remarks, cautions = [], []
             for number, (request, store) in enumerate(zip(requests, stores, strict=True)):
                 progress = partial(advance, ticket, number)
                 with gathered() as said:
@@ -41,9 +43,11 @@ class Running(Controls):
                     job = self._planner.job(request, recipe)
                     data = store.fill(job, recipe, progress) if store else job.compute(progress)
                 cautions += [names[number] + text for text in said]
+                found = (text for each in recipe.channels for text in each.method._remarks())
+                remarks += [f"{names[number]}{text}." for text in dict.fromkeys(found)]
                 turn = 0.0 if phase is None else turn_length(request.phase)
                 ticket.post(deliver, layers[number], request, recipe, data, turn)
-            return cautions
+            return remarks, cautions
 
         def deliver(layer: Image, request: Request, recipe: Recipe, data: Any, turn: float) -> None:
             self._waiting.remove(layer)
@@ -56,10 +60,12 @@ class Running(Controls):
         self._waiting = list(layers)
         self._start(work, self._finish, "Getting ready…")
 
-    def _finish(self, cautions: list[str]) -> None:
+    def _finish(self, said: tuple[list[str], list[str]]) -> None:
+        remarks, cautions = said
         self.store.line_edit.value = ""
         self._stop()
-        self._say_with_cautions(self.status, f"Done in {self._time_taken()}.", cautions)
+        done = " ".join([f"Done in {self._time_taken()}.", *remarks[:_MOST_REMARKS]])
+        self._say_with_cautions(self.status, done, cautions)
 
     def _abandon(self, event: Any) -> None:
         if event.value in self._waiting:

@@ -25,6 +25,10 @@ class Fit(ABC, Generic[Model]):
         """A quick look at whether the family is worth fitting, when any is allowed."""
         return True
 
+    def describes(self, model: Model, survey: Survey) -> bool:
+        """Whether a stated model is about the noise that was measured: within three errors."""
+        return not survey.silent and self.misfit(model, survey) < 9 * len(survey.curve.mean)
+
     def refined(self, survey: Survey) -> Survey:
         """The survey for the final fit, once the family is settled."""
         return survey

@@ -16,6 +16,8 @@ from .base import Fit
 
 Model = TypeVar("Model", bound=Detector)
 
+_ROUGHLY = 2  # a stated variance that is off by less still means the same noise
+
 
 class DetectorFit(Fit[Model]):
     @abstractmethod
@@ -47,6 +49,13 @@ class DetectorFit(Fit[Model]):
         price = -3 if plain._variance_at(values.low) > 0.7 * darkest else 8
         better = self.misfit(cut, survey) + price < self.misfit(plain, survey)
         return cut if noisy and better else plain
+
+    def describes(self, model: Model, survey: Survey) -> bool:
+        if survey.silent:
+            return False
+        curve = self.curve(model, survey)
+        factor = curve.factor(model._variance_at(curve.mean))
+        return 1 / _ROUGHLY < factor < _ROUGHLY or super().describes(model, survey)
 
     def refined(self, survey: Survey) -> Survey:
         return survey.refined

@@ -14,12 +14,14 @@ from ...noise.law import Law
 from ...operators.smoothing import box_mean, tent_mean
 from ...operators.table import Table
 from .blocks import product
+from .flatness import quantile
 
 SIDE = 8
 _BEYOND_HALF = (0.15, 0.35)  # cycles per pixel
 _BINS, _FEWEST_BLOCKS = 8, 60
 _EDGE = 4.0  # coarse over fine power, which noise alone passes in one block of a thousand
 _LEAK = 1.0  # the scene's power in the finest third, over what it adds in the middle one
+_CALM = 0.35  # the share of the blocks that is read
 _CLEAR = 0.3  # the share of blocks without an edge that it takes to find more noise than stated
 _SURE = 2.0  # standard errors within which the model stands
 # Between the variances of two places. Less costs little. Texture under even noise gave up to 1.2,
@@ -45,7 +47,7 @@ class Readings:
     beyond_half
         The same for the frequencies that half the resolution would just lose.
     busy
-        The coarse power in the blocks round it, over their variance. Infinite for a block that
+        The coarser power in the blocks round it, over their variance. Infinite for a block that
         holds an edge or no measurement.
     """
 
@@ -81,7 +83,7 @@ class Readings:
         fine, middle, coarse, beyond_half = (band.reshape(shape) for band in bands)
         variance, unusable = variance.reshape(shape), unusable.reshape(shape)
         # A block is judged by its neighbours, or the choice would favour weak noise.
-        own = np.minimum(coarse / variance, 1e6)
+        own = np.minimum((coarse + 3 * middle) / variance, 1e6)
         busy = 9 * box_mean(own, (0, 1, 1)) - own
         busy[unusable | (coarse > _EDGE * fine) | (fine == 0) & (coarse > 0)] = np.inf
         return cls(level.reshape(shape), variance, fine, middle, beyond_half, busy)
@@ -99,7 +101,7 @@ class Readings:
         usable = np.isfinite(self.busy)
         if usable.sum() < _FEWEST_BLOCKS / 2:
             return 0.0, np.inf, np.inf
-        calm = self[self.busy <= _median(self.busy[usable])]
+        calm = self[self.busy <= quantile(self.busy[usable], _CALM)]
         weight = 1 / (calm.variance + 0.3 * calm.variance.mean())
         fine, middle, expected = (
             float(np.dot(each, weight)) for each in (calm.fine, calm.middle, calm.variance)
@@ -140,7 +142,8 @@ def by_brightness(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
 def drift(parts: list[Readings], white: bool) -> tuple[float, bool]:
     """By what factor the variance surely differs between places of equal brightness, or else 1.
 
-    And whether it is planes that differ. Each part is a piece of an image.
+    And whether it is planes that differ. Each part is a piece of an image, whose noise is `white`
+    or not.
     """
     ranges, usual = [], np.mean([part.variance.mean() for part in parts])
 
@@ -209,10 +212,6 @@ def tabled_excess(
     beyond = levels[-1] + 0.01 * (levels[-1] - levels[0]) + 1e-6
     gap = Table.through(np.append(levels, beyond), np.append(gaps, 0))
     return np.clip(last + gap(level) / _modelled(law, level), min(factors), max(factors))
-
-
-def _median(values: np.ndarray) -> float:
-    return np.partition(values, len(values) // 2)[len(values) // 2]
 
 
 def _modelled(law: Law, level: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ class Ranking:
         peaked = np.where(tilt < 1.7 * max(tilt.min(), 1), peaked, np.minimum.accumulate(peaked))
         for rows, kurtosis in zip(bins, peaked, strict=True):
             leeway[rows] = 1 + 10 * kurtosis / len(frequency)
-            calm.append(rows[coarse[rows] <= _quantile(coarse[rows], 0.5) * leeway[rows[0]]])
+            calm.append(rows[coarse[rows] <= quantile(coarse[rows], 0.5) * leeway[rows[0]]])
         levels, variances = (np.array([x[r].mean() for r in calm]) for x in (blocks.level, fine))
         # Noise does not fall with brightness, nor grow faster than speckle: the rest is texture.
         growth = np.maximum((levels[:, None] + TINY) / (levels + TINY), 1) ** 2
@@ -69,7 +69,7 @@ class Ranking:
         noise += 1e-4 * variances.mean() + TINY
 
         own = (coarse + fine) / (2 * noise * leeway)
-        usual = max(_quantile(own[own > 0], 0.1), 0.7) if own.any() else 1.0
+        usual = max(quantile(own[own > 0], 0.1), 0.7) if own.any() else 1.0
         # A block's own energy counts only where it is beyond what noise reaches.
         activity = blocks.around(np.sqrt(np.maximum(own, usual))) * np.maximum(own / usual / 2.5, 1)
         activity = activity.astype(np.float32)
@@ -79,7 +79,7 @@ class Ranking:
         return cls(flat, activity, noise.astype(np.float32), leeway)
 
 
-def _quantile(values: np.ndarray, share: float) -> float:
+def quantile(values: np.ndarray, share: float) -> float:
     rank = int(share * len(values))
     return float(np.partition(values, rank)[rank])
 
@@ -157,7 +157,7 @@ def measure(blocks: Blocks, ranking: Ranking, power: np.ndarray) -> Curve:
     """The variance in each range of brightness, for noise whose spectrum is `power`."""
     frequency = blocks.frequency
     strong = (frequency > 0) & (power >= min(0.1, power[1:].max()))
-    used = strong & (frequency >= _quantile(frequency[strong], 0.15))
+    used = strong & (frequency >= quantile(frequency[strong], 0.15))
     rows = np.concatenate(ranking.flat)
     counts = np.array([len(part) for part in ranking.flat])
     starts = np.cumsum(counts) - counts
