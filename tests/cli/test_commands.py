@@ -279,3 +279,12 @@ def test_coils_are_combined_away(bregman, complex_noise):
     assert np.mean(result.data) == pytest.approx(100, rel=0.02)
     combined = np.linalg.norm(coils, axis=0)
     np.testing.assert_allclose(np.add(result.data, residual.data), combined, rtol=1e-5)
+
+
+def test_the_command_says_that_it_found_a_movie_and_stripes(bregman, rng):
+    scene = 20 + 60 * (np.indices((96, 96)).sum(0) % 24 < 8)
+    movie = rng.poisson(scene, (12, 96, 96)) + rng.normal(0, 3, 96)
+    tifffile.imwrite("in.tif", movie.astype(np.float32), photometric="minisblack", metadata=None)
+    said = bregman("denoise in.tif out.tif").out
+    assert all(words in said for words in ("axes TYX", "Column stripes", "Expected gain"))
+    assert "stripes" not in bregman("denoise in.tif b.tif --method auto:remove_patterns=false").out

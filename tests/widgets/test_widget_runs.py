@@ -357,3 +357,12 @@ def test_a_closed_widget_rests_until_it_is_shown_again(viewer, open_widget, sett
 def test_an_image_that_opened_as_labels_is_explained(viewer, open_widget, photons):
     viewer.add_labels(photons(32, 32))
     assert "Convert to Image" in open_widget().found.value
+
+
+def test_a_run_says_what_it_removed_from_a_movie(viewer, open_widget, settle, run, rng):
+    scene = 20 + 60 * (np.indices((96, 96)).sum(0) % 24 < 8)
+    viewer.add_image(rng.poisson(scene, (12, 96, 96)) + rng.normal(0, 3, 96))
+    settle(widget := open_widget(PoissonWidget, "auto"))
+    assert widget.axes.value == "TYX"
+    run(widget)
+    assert "Column stripes" in widget.status.value

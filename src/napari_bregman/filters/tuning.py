@@ -94,10 +94,10 @@ _SMOOTH, _SHARP = 0.12, 0.3
 # The usual weights of the mixture's terms, for a smooth image, and the detail at which they halve.
 # Fitted by benchmarks/fit_mixture.py.
 _MIXTURE = (
-    (0.93, 0.06, 1.07, -0.01),
-    (0.72, 0.37, -0.37, -0.1),
-    (0.27, 0.8, 0.58, 0.05),
-    (0.89, 0.08, 0.9, -0.1),
+    (0.93, 0.07, 1.04, -0.01),
+    (0.77, 0.31, -0.26, -0.09),
+    (0.21, 0.88, 0.5, 0.05),
+    (0.86, 0.12, 0.9, 0.02),
 )
 _HALVING_DETAIL = 0.12
 

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..filters import tuning
 from ..operators.smoothing import box_mean
 from ..settings import setting
-from .cross_validation import Trial
+from .cross_validation import Trial, series_gain
+from .frame_run import Run
 from .method import RECOMMENDED, Block, Method, Survey, glance
 from .patches import Groups, cascade
 from .patterns import PATTERNS, find_patterns, without_patterns
@@ -59,7 +61,7 @@ class Auto(Joint):
         method = replace(method, rounds=int(_is_dark(blocks)))
         # The kinds of series are compared with the quicker, unchecked method.
         method = method._resolve_series(lambda: [check.applied(run, True) for run in series])
-        return replace(method, fades=True, check=_validated(check, blocks, method))
+        return replace(method, fades=True, check=_validated(check, method, blocks, series))
 
     def _measured(self, blocks: list[Block], runs: list[Block]) -> SelfCheck:
         """The detector's patterns, and how the noise departs from its model."""
@@ -85,16 +87,21 @@ class Auto(Joint):
         return self._chosen()._restore(block)
 
 
-def _validated(check: SelfCheck, blocks: list[Block], method: Groups) -> SelfCheck:
-    """With the mixture that cross-validation finds best."""
-    ndim = len(blocks[0].spacing)
-    if any(finding.kind == "misstated" for finding in check.findings):
+def _validated(
+    check: SelfCheck, method: Groups, blocks: list[Block], runs: list[Block]
+) -> SelfCheck:
+    """With the mixture that cross-validation finds best, and the gain that it expects."""
+    if any(finding.kind in ("misstated", "mosaic") for finding in check.findings):
         return check
-    weights = tuning.usual_weights(ndim, check.detail, method.rounds)
-    if method.series == "separate" and (trial := tried(check, blocks, method.rounds)).noise > 0:
+    weights = tuning.usual_weights(len(blocks[0].spacing), check.detail, method.rounds)
+    gain = None
+    if method.series != "separate" and runs:
+        run = Run(check.applied(runs[len(runs) // 2], series=True))
+        gain = series_gain(run, partial(method._denoised, moving=method.series == "moving"))
+    elif (trial := tried(check, blocks, method.rounds)).noise > 0:
         weights = trial.weights(weights)
-        check = replace(check, expected_gain=round(trial.gain(weights), 1))
-    return replace(check, weights=weights.round(3).tolist())
+        gain = trial.gain(weights)
+    return replace(check, weights=weights.round(3).tolist(), expected_gain=gain)
 
 
 def tried(check: SelfCheck, blocks: list[Block], rounds: int, seed: int = 0) -> Trial:

@@ -5,6 +5,7 @@ that the two are independent (Pang et al., 2021). The copy then stands in for th
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..filters import tuning
 from ..filters.cascade import Cascade
 from ..filters.mixture import Candidates
 from ..operators.smoothing import box_mean
+from .frame_run import Run
 
 _SEED = 0x51F15EED  # not one that a simulation would use: the probe must differ from the noise
 _ADDED = 0.7  # deviations. Less makes the copy noisier, and more changes the task
@@ -91,6 +93,17 @@ class Trial:
         return (usual + np.linalg.solve(system, self.matches - self.products @ usual)).reshape(4, 4)
 
     def gain(self, weights: np.ndarray) -> float:
-        """In dB. The error of a best estimate is the share of the noise that it follows."""
-        followed = self.followed @ np.append(weights, 1) / self.noise
-        return 10 * math.log10(1 / min(max(followed, _LEAST_FOLLOWED), 1))
+        return _expected_gain(self.followed @ np.append(weights, 1) / self.noise)
+
+
+def series_gain(run: Run, denoised: Callable[[Run], np.ndarray]) -> float:
+    """What denoising these frames together is expected to gain."""
+    noisier, _ = run.corrupted(np.random.default_rng(_SEED))
+    probe = noisier.data - run.data
+    change = denoised(Run(noisier)) - box_mean(run.data, (2,) * run.data.ndim)
+    return _expected_gain(np.sum(change * probe, dtype=float) / np.sum(probe**2, dtype=float))
+
+
+def _expected_gain(followed: float) -> float:
+    """In dB. The error of a best estimate is the share of the noise that it follows."""
+    return round(10 * math.log10(1 / min(max(followed, _LEAST_FOLLOWED), 1)), 1)

@@ -1,5 +1,6 @@
 """Noise with structure that is clearly the detector's: finding it in samples, and removing it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ _FEWEST_HOT = 5  # fewer could be chance among real peaks, and the tallest of th
 _LONE_HOT = 30.0  # deviations
 _LEAST_STRIPES = 1.2  # the columns' variance over what noise gives; less leaves no trace
 _SURE = 3.5  # standard deviations of that ratio
+_SCENES = 4  # further blocks are mostly the same scene again, whose edges do not average out
 _LEAST_CELLS = 0.08  # deviations; a weaker pattern leaves no trace in the result
 _STRONGEST = 2.0  # deviations. A stronger pattern is more likely the scene, or a colour mosaic
 
@@ -34,19 +36,21 @@ def find_patterns(
         findings.append(Finding("dead lines", stuck / sum(block.data.size for block in blocks)))
         blocks = [_without_lines(block) for block in blocks]
     findings += _hot_pixels(blocks)
-    blocks = [without_patterns(b, [finding.kind for finding in findings], ()) for b in blocks]
-    variances = [_variance(block) for block in blocks]
-    findings += _cells(blocks, variances)
-    for kind in ("columns", "rows"):
-        findings += _stripes(kind, blocks, variances) or _stripes(kind, runs[:2])
     waves = []
     for run in runs[:1]:
         middle = (slice(None), *(size // 2 for size in run.data.shape[1:-2]))
         waves = ripple.changing_waves(run.data[middle], _variance(run))
     waves = [(wave, size) for wave, size in waves if size < _STRONGEST]
     if waves:
-        findings.append(Finding("ripple", round(float(np.linalg.norm([s for _, s in waves])), 3)))
-    return findings, tuple(wave for wave, _ in waves)
+        findings.append(Finding("ripple", round(math.hypot(*(size for _, size in waves)), 3)))
+    kinds, frequencies = [each.kind for each in findings], tuple(wave for wave, _ in waves)
+    blocks = [without_patterns(block, kinds, frequencies) for block in blocks]
+    runs = [without_patterns(run, kinds, frequencies) for run in runs[:2]]
+    variances = [_variance(block) for block in blocks]
+    findings += _cells(blocks, variances)
+    for kind in ("columns", "rows"):
+        findings += _stripes(kind, blocks, variances) or _stripes(kind, runs)
+    return findings, frequencies
 
 
 def without_patterns(block: Block, kinds: Sequence[str], waves: Sequence[ripple.Wave]) -> Block:
@@ -154,10 +158,12 @@ def _stripes(
             found.append((_measured(block, kind, *pair), 1 if variances else len(volume)))
     if not found:
         return []
-    ratio = np.mean([each.total / (each.chance + 1e-30) for each, _ in found])
-    doubt = np.mean([each.doubt for each, _ in found]) / len(found) ** 0.5
+    ratio = np.median([each.total / (each.chance + 1e-30) for each, _ in found])
+    doubt = np.mean([each.doubt for each, _ in found]) / min(len(found), _SCENES) ** 0.5
     size = float(np.mean([each.variance / (each.noise * n) for each, n in found])) ** 0.5
     sure = ratio > max(_LEAST_STRIPES, 1 + _SURE * doubt)
+    # Offsets alone would make the halves agree twice this well.
+    sure &= np.mean([each.agreement for each, _ in found]) > (ratio - 1) / (ratio + 1) / 2
     return [Finding(kind, round(size, 3))] if sure and size < _STRONGEST else []
 
 

@@ -38,7 +38,7 @@ def with_unexplained(block: Block, signal: np.ndarray) -> np.ndarray:
     removed = box_mean(np.minimum(residual * residual * precision, _ONE_PIXEL), near)
     contrast = np.minimum(np.square(data - level) * precision, 1e6)
     contrast = box_mean(contrast, tuple(3 * radius for radius in near))
-    contrast = np.square(contrast / np.float32(_TOWERING))
+    contrast = np.square(np.square(contrast / np.float32(_TOWERING)))
     spread = np.float32(_UNEXPLAINED * (1 if law.spectrum((8,) * data.ndim) is None else 2))
     share = np.maximum(contrast / (1 + contrast), 1 - spread / np.maximum(removed, spread))
     return signal + share * residual

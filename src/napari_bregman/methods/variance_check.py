@@ -37,12 +37,16 @@ def with_variance(check: SelfCheck, blocks: list[Block], runs: list[Block]) -> S
         ]
 
     white = blocks[0].law.spectrum((excess.SIDE,) * 2) is None
-    spread, by_plane = excess.drift(corrected(parts, samples), white)
+    # Runs are the cleaner witness, but single frames come from all over a long series.
+    witnesses = [(still, blocks)] + [(parts, samples)] * (samples is runs)
+    spread, by_plane = max(excess.drift(corrected(*each), white) for each in witnesses)
     if spread > 1:
         where = "depth" if by_plane and len(blocks[0].spacing) == 3 else "position or time"
         findings = (*check.findings, Finding("drift", round(spread**0.5, 2), where))
         return replace(check, drift=True, detail=_UNKNOWN_DETAIL, findings=findings)
     if not 1 / _CORRECTED < overall < _CORRECTED:
+        if any(finding.kind in ("cells", "mosaic") for finding in check.findings):
+            return SelfCheck(findings=(Finding("mosaic"),))  # which the model took for noise
         return SelfCheck(findings=(Finding("misstated", round(overall**0.5, 3)),))
     most = float(factors[len(factors) // 2 :].max())
     misfit = (Finding("misfit", round(most**0.5, 2)),) * (most > _MENTIONED)

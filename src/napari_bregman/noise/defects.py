@@ -48,7 +48,9 @@ def spikes(
     if clear:
         others = around(stable, np.concatenate([_RING[_RING.all(1)], 2 * _RING, 3 * _RING]))
         level = np.median(others, axis=0)
-        high &= stable[z, y, x] - level > clear * 1.25 * np.abs(others - level).mean(0)
+        # All but the two furthest, which may be hot too. The factor makes that a deviation.
+        scatter = 1.5 * np.sort(np.abs(others - level), axis=0)[:-2].mean(0)
+        high &= stable[z, y, x] - level > clear * scatter
     return (z[high], y[high], x[high]), near[high], (near - far)[high] / rise[high]
 
 

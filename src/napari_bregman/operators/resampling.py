@@ -5,15 +5,14 @@ import numpy as np
 from .smoothing import separable
 
 _RADIUS = 10
-_ROLL_OFF = 0.3  # sharper filters ring for longer than a tile's halo
+# Of a Kaiser-windowed sinc that is flat to 1% up to 0.2 cycles per pixel, and whose power and
+# that of its alias add up to 1 within 2% at every frequency.
+_CUT_OFF, _KAISER = 0.535, 4.0
 
 
 def _half_band() -> np.ndarray:
-    """A root-raised cosine: its power and that of its alias add up to 1 at every frequency."""
-    frequency = (np.arange(512) + 0.5) / 1024
-    fall = np.clip((frequency / 0.25 - 1) / _ROLL_OFF, -1, 1)
-    lags = np.arange(-_RADIUS, _RADIUS + 1)[:, None]
-    taps = np.cos(2 * np.pi * lags * frequency) @ np.cos(np.pi * (fall + 1) / 4)
+    lags = np.arange(-_RADIUS, _RADIUS + 1)
+    taps = np.sinc(_CUT_OFF * lags) * np.kaiser(lags.size, _KAISER)
     # Even and odd taps each sum to a half, so that a constant comes back as one.
     for phase in (taps[::2], taps[1::2]):
         phase /= 2 * phase.sum()

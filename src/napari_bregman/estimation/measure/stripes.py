@@ -18,6 +18,7 @@ SMALLEST = 3 * _SEGMENT  # the rows and the columns that a plane needs
 _WIDEST = 5.0  # pixels; slower changes across the columns belong to the scene
 _CHI_SQUARE_MEDIAN = 0.455
 _SCATTER = 2.6  # times the root of the number of columns, found by simulation
+_FADED = 0.1  # of a line, at each end
 _OUTLYING = 6.0  # variances, beyond which a column or a frequency holds the scene
 
 
@@ -31,6 +32,9 @@ class Stripes:
         With the axes (plane, column), and without slow changes.
     total, chance
         Its variance without the scene, and the part of that which is the noise's.
+    agreement
+        The correlation between the profiles of the upper and the lower half. Offsets lie on both,
+        and an object's edge on one.
     colour
         The noise's relative power at each frequency of a profile.
     noise
@@ -40,6 +44,7 @@ class Stripes:
     profile: np.ndarray
     total: float
     chance: float
+    agreement: float
     colour: np.ndarray
     noise: float
 
@@ -56,12 +61,16 @@ class Stripes:
         departures = weight * (means - profile[:, None])
         departures /= np.sqrt(np.maximum(1 - 2 * weight + squares[:, None], 0.05))
         fine = np.arange(len(colour)) >= np.searchsorted(colour.cumsum(), colour.sum() / 2)
-        chance = _fine_power(departures, colour, fine).sum(1)
+        chance = np.square(_fine_waves(departures, colour, fine)).sum(1)
         chance = chance[chance <= _OUTLYING * np.median(chance)].mean()
         bend = np.diff(profile, 2) ** 2
         bend_gain = np.mean(colour * (2 - 2 * np.cos(np.linspace(0, np.pi, len(colour)))) ** 2)
-        total = min(_robust(_fine_power(profile, colour, fine)), _robust(bend) / bend_gain)
-        return cls(profile, total, float(chance), colour, float((weight * noise).sum(1).mean()))
+        total = min(_robust(_fine_waves(profile, colour, fine) ** 2), _robust(bend) / bend_gain)
+        halves = np.array_split(weight * means, 2, axis=1)
+        upper, lower = (_fine_waves(half.sum(1), colour, fine).ravel() for half in halves)
+        agreement = upper @ lower / (np.linalg.norm(upper) * np.linalg.norm(lower) + 1e-30)
+        noise_there = float((weight * noise).sum(1).mean())
+        return cls(profile, total, float(chance), float(agreement), colour, noise_there)
 
     @property
     def variance(self) -> float:
@@ -90,8 +99,12 @@ def _segments(volume: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(whole.reshape(planes, -1, _SEGMENT, columns).mean(2), np.float32)
 
 
-def _fine_power(lines: np.ndarray, colour: np.ndarray, fine: np.ndarray) -> np.ndarray:
-    return fft.dct(lines, norm="ortho")[..., fine] ** 2 / colour[fine]
+def _fine_waves(lines: np.ndarray, colour: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    """The ends are faded out, or a strong grating would leak into all frequencies."""
+    place = (np.arange(len(colour)) + 0.5) / len(colour)
+    fade = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / _FADED, 1)) ** 2
+    waves = fft.dct(lines * fade, norm="ortho")[..., fine]
+    return waves / np.sqrt(colour[fine] * np.mean(fade**2))
 
 
 def _robust(squares: np.ndarray) -> float:
