@@ -23,9 +23,10 @@ _WIDTHS = (0.7, 1.4, 2.8, 5.6)  # voxels: the Gaussians that part the bands, an 
 # within this reach in 2-D. Coarser bands keep more of their noise.
 _EMPTY = (0.08, 0.25, 0.8, 2.5)
 _REACH = (8, 8, 10, 12)
-# The power of each step, over the noise's, at which it is halved: sharp edges ring at a lower
-# resolution. The step to the input holds the noise itself.
-_DISCORD = (1.0, 1.0, 6.0)
+# The power of a step, over the noise's, at which it is halved. A lower resolution loses fine
+# texture and rings at sharp edges; in a smooth image only the edges are real.
+_DISCORD, _SMOOTH_DISCORD = 0.2, 1.0
+_INPUT_DISCORD = 6.0  # the step to the input holds the noise itself
 
 
 def _taps(width: float, spacing: tuple[float, ...]) -> list[np.ndarray]:
@@ -41,6 +42,7 @@ class Candidates:
     full: np.ndarray
     half: np.ndarray
     quarter: np.ndarray
+    discord: float
 
     @classmethod
     def of(
@@ -57,7 +59,8 @@ class Candidates:
             results.append(reduce(lambda image, up: up(image), ways_back, halved.run(passes)))
         for width in _WIDTHS[len(results) - 1 : 2]:
             results.append(separable(results[-1], _taps(width, denoiser.spacing)))
-        return cls(denoiser, *results)
+        full, half, quarter = results
+        return cls(denoiser, full, half, quarter, _SMOOTH_DISCORD if len(smaller) > 1 else _DISCORD)
 
     def terms(self) -> Iterator[np.ndarray]:
         """Four for each band: the steps to the half-size result everywhere and where the band is
@@ -68,7 +71,7 @@ class Candidates:
         deviation = np.sqrt(1 / precision)
         # In deviations of the noise, or a bright object's would spill into the dark beside it.
         steps = [self.half - self.full, self.quarter - self.half, denoiser.data - self.full]
-        for step, most in zip(steps, _DISCORD, strict=True):
+        for step, most in zip(steps, (self.discord, self.discord, _INPUT_DISCORD), strict=True):
             step /= deviation
             discord = tent_mean(np.minimum(step * step, 1e6), (2,) * ndim)
             step /= 1 + np.square(discord / np.float32(most))

@@ -122,10 +122,11 @@ def by_resolution(ndim: int, detail: float, rounds: int = 0) -> tuple[tuple[Pass
     """The default's passes at full size, and at each halving that is worth its time."""
     full, low = GROUPS[ndim], _LOW_RESOLUTION[ndim]
     if detail < _SMOOTH:  # further rounds build on the full passes
-        return full if rounds else _SMOOTH_FULL_SIZE[ndim], low, low
+        return (full, low) if rounds else (_SMOOTH_FULL_SIZE[ndim], low, low)
     if ndim == 3 or rounds:
         return full, low
-    return (full, DRAFT[ndim]) if detail < _SHARP else (full,)
+    # Half the resolution does the work of the large blocks, which are for smooth parts.
+    return ((DRAFT[ndim][0], *full[1:3]), DRAFT[ndim]) if detail < _SHARP else (full,)
 
 
 def usual_share(ndim: int, detail: float, rounds: int = 0) -> float:

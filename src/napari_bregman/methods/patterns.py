@@ -23,6 +23,7 @@ _LEAST_STRIPES = 1.2  # the columns' variance over what noise gives; less leaves
 _SURE = 3.5  # standard deviations of that ratio
 _SCENES = 4  # further blocks are mostly the same scene again, whose edges do not average out
 _LEAST_CELLS = 0.08  # deviations; a weaker pattern leaves no trace in the result
+_CELL_ROWS = 96  # of each block: enough to find that
 _STRONGEST = 2.0  # deviations. A stronger pattern is more likely the scene, or a colour mosaic
 
 
@@ -78,7 +79,11 @@ def _planes(data: np.ndarray) -> np.ndarray:
 
 
 def _variance(block: Block) -> np.ndarray:
-    return block.law.variance(box_mean(_planes(block.data), (0, 3, 3))) + np.float32(1e-6)
+    """Of each voxel, in steps of four, which is all that patterns need."""
+    volume = _planes(block.data)
+    coarse = block.law.variance(box_mean(volume[:, ::2, ::2], (0, 2, 2))[:, ::2, ::2])
+    fine = (coarse + np.float32(1e-6)).repeat(4, 1).repeat(4, 2)
+    return fine[:, : volume.shape[1], : volume.shape[2]]
 
 
 def _less(block: Block, pattern: np.ndarray) -> Block:
@@ -119,8 +124,10 @@ def _hot_pixels(blocks: list[Block]) -> list[Finding]:
 
 
 def _cells(blocks: list[Block], variances: list[np.ndarray]) -> list[Finding]:
+    some = np.s_[:, :_CELL_ROWS]
+    pairs = zip(blocks, variances, strict=True)
     cells = np.concatenate(
-        [ripple.cell_pattern(_planes(b.data), v) for b, v in zip(blocks, variances, strict=True)], 1
+        [ripple.cell_pattern(_planes(b.data)[some], v[some]) for b, v in pairs], 1
     )
     # Lines and edges give large values of either sign, and a few of them must not decide.
     limit = np.quantile(np.abs(cells[:, :: cells.shape[1] // 2048 | 1]), 0.95)

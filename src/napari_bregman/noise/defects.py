@@ -56,26 +56,29 @@ def spikes(
 
 def stuck_lines(volume: np.ndarray) -> np.ndarray | None:
     """Where a scan line is stuck at one value between noisy rows, or None if none is."""
-    planes, rows, width = volume.shape
+    _, rows, width = volume.shape
     count = width // _STRETCH
     if count < 2 or rows <= 2 * _THICKEST + 2:
         return None
-    stretches = volume[..., : count * _STRETCH].reshape(planes, rows, count, _STRETCH)
-    value = stretches[..., 0]
-    stuck = (value == stretches[..., -1]) & (value == stretches[..., _STRETCH // 2])
-    stuck = stuck[..., 1:] & stuck[..., :-1] & (value[..., 1:] == value[..., :-1])
+    # A few samples of each stretch rule out nearly all, quickly.
+    samples = volume[..., : count * _STRETCH : _STRETCH // 2].copy()
+    same, value = samples[..., 1:] == samples[..., :-1], samples[..., ::2]
+    stuck = same[..., :-2:2] & same[..., 1:-1:2] & same[..., 2::2]
     if not stuck.any():
         return None
     # Areas of one value are masks or saturation. Leaving them out early keeps this quick.
     tall = np.pad(stuck, ((0, 0), (_THICKEST, _THICKEST), (0, 0)))
     z, y, x = np.nonzero(stuck & ~tall[:, : -2 * _THICKEST] & ~tall[:, 2 * _THICKEST :])
+    along = x[:, None] * _STRETCH + np.arange(2 * _STRETCH)
+    whole = (volume[z[:, None], y[:, None], along] == value[z, y, x, None]).all(1)
+    z, y, x, along = z[whole], y[whole], x[whole], along[whole]
     near = np.abs(y[:, None] + np.arange(-_THICKEST - 2, _THICKEST + 3))
     near = rows - 1 - np.abs(rows - 1 - near)
-    window = np.concatenate([stretches[z[:, None], near, x[:, None] + k] for k in (0, 1)], -1)
+    window = volume[z[:, None, None], near[..., None], along[:, None]].astype(float)
     window = window - value[z, y, x][:, None, None]
     gap, scatter = np.abs(window.mean(-1)), window.std(-1)
     middle, each = _THICKEST + 2, np.arange(len(z))
-    sure = ~window[:, middle].any(-1)
+    sure = np.ones(len(z), bool)
     for step in (-1, 1):
         beside = middle + step * (1 + (gap + scatter > 0)[:, middle + step :: step].argmax(1))
         sure &= (gap[each, beside] > _APART * scatter[each, beside]) & (scatter[each, beside] > 0)

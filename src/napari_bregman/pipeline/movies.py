@@ -8,7 +8,7 @@ from ..operators.frames import Frames
 from ..operators.smoothing import tent_mean
 
 _FEWEST_FRAMES = 9  # fewer planes of a thick sample look alike too
-_SIDE, _LEAST_SIDE = 192, 16  # pixels
+_SIDE, _LEAST_SIDE = 160, 16  # pixels
 _LONGEST = 24  # frames; over more, living samples move and bleach
 _STILL = 0.88  # the likeness of start, middle and end; a thin stack of a cylinder gave 0.87
 _SCENE = 0.1  # the scene's share of the power, below which frames show only noise
@@ -27,12 +27,14 @@ def is_movie(image: Any) -> bool:
     middle = tuple(slice(max(n - _SIDE, 0) // 2, (n + min(n, _SIDE)) // 2) for n in area)
     length, first = 2 * min(span // 6, 2), (count - span) // 2
     starts = first, first + (span - length) // 2, first + span - length
-    details = np.array(
-        [[_detail(frames.read(start + t, middle)) for t in range(length)] for start in starts]
-    )
-    details /= np.abs(details).max() or 1
+    stretches = np.array([[frames.read(at + t, middle) for t in range(length)] for at in starts])
+    known = np.isfinite(stretches)
+    if not known.any():
+        return False
+    stretches = np.where(known, stretches - stretches[known][::7].mean(), 0)
+    stretches /= np.abs(stretches).max() or 1
     # The even and the odd frames of a stretch share their scene, but not their noise.
-    even, odd = details[:, ::2].mean(1), details[:, 1::2].mean(1)
+    even, odd = (_objects(stretches[:, first::2].mean(1)) for first in (0, 1))
     shared = np.einsum("ayx,byx->ab", even, odd)
     scene = shared.diagonal()
     if scene.sum() <= _SCENE * np.sum(even**2):
@@ -40,11 +42,6 @@ def is_movie(image: Any) -> bool:
     return bool(np.all(shared + shared.T > _STILL * np.add.outer(scene, scene)))
 
 
-def _detail(frame: np.ndarray) -> np.ndarray:
-    """Objects of about 4 to 12 pixels: no pattern of single pixels, and no shading."""
-    known = np.isfinite(frame)
-    if not known.any():
-        return np.zeros(frame.shape)
-    frame = np.where(known, frame - frame[known].mean(), 0)
-    scale = np.abs(frame).max() or 1.0
-    return (tent_mean(frame / scale, (2, 2)) - tent_mean(frame / scale, (6, 6))) * np.float64(scale)
+def _objects(frames: np.ndarray) -> np.ndarray:
+    """Of about 4 to 12 pixels: no pattern of single pixels, and no shading."""
+    return tent_mean(frames, (0, 2, 2)) - tent_mean(frames, (0, 6, 6))
