@@ -24,6 +24,7 @@ nav:
       - recipes.md
   - Choose:
       - noise-models.md
+      - default.md
       - methods.md
       - deconvolution.md
       - gallery.md

@@ -72,13 +72,14 @@ DRAFT: dict[int, tuple[Pass, ...]] = {
 }
 
 
-# At a lower resolution more patches are alike, and more noise would stay in the pilot.
+# At a lower resolution faint texture fills more of each block. So the first pass keeps more, and
+# the later ones, with more ties, take out the noise that this leaves.
 _LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:3],
     2: (
-        Blocks((64, 256), noise=1.1),
-        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=0.9),
-        Grouping(mix=False, patch=36, window=961, count=64, step=1, tie=0.05, noise=0.7),
+        Blocks((64, 256), noise=0.85),
+        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=1.1),
+        Grouping(mix=False, patch=24, window=961, count=64, step=1, tie=0.08),
     ),
     3: GROUPS[3][:3],
 }
@@ -94,10 +95,10 @@ _SMOOTH, _SHARP = 0.12, 0.3
 # The usual weights of the mixture's terms, for a smooth image, and the detail at which they halve.
 # Fitted by benchmarks/fit_mixture.py.
 _MIXTURE = (
-    (0.93, 0.07, 1.04, -0.01),
-    (0.77, 0.31, -0.26, -0.09),
-    (0.21, 0.88, 0.5, 0.05),
-    (0.86, 0.12, 0.9, 0.02),
+    (0.95, 0.06, 0.96, -0.01),
+    (0.76, 0.26, 0.21, -0.13),
+    (0.1, 1.18, 0.28, 0.07),
+    (0.78, 0.25, 0.91, 0.06),
 )
 _HALVING_DETAIL = 0.12
 
