@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_bregman import batch, io
+from napari_bregman import Poisson, batch, io, methods
 from napari_bregman.batch import signatures, single
 
 QUICK = "--method tv --noise poisson:offset=0,read_noise=0"
@@ -181,3 +181,11 @@ def test_a_result_signed_with_every_file_of_its_folder_counts_as_finished(
     assert single.finished_recipe(item, request) == recipe
     photons("stack/z1.tif")
     assert single.finished_recipe(item, request) is None
+
+
+def test_settings_have_the_signature_that_format_1_gave_them():
+    settings = methods.Auto(), methods.Groups(rounds=1), Poisson(gain=2)
+    assert signatures.signature(*settings) == "0dd823330918ebc008f1c23b3a6b0ac2"
+    assert signatures.signature(methods.Auto(remove_patterns=False)) != signatures.signature(
+        settings[0]
+    )

@@ -121,3 +121,34 @@ def test_released_recipes_open_whole_and_run(path, rng):
     image = rng.normal(60, 4, (count, 24, 24))
     expected = 60 * (2**0.5 if "K" in recipe.axes else 1)
     assert recipe.run(image).mean() == pytest.approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"factors": [1e300], "levels": [1]},
+        {"factors": ["2"], "levels": ["1"]},
+        {"factors": [1, 1], "levels": [2, 1]},
+        {"factors": [], "levels": [1]},
+        {"weights": [[]]},
+        {"waves": [[]]},
+        {"patterns": ["colums"]},
+        {"findings": [{"kind": "ghosts"}]},
+        {"wieghts": []},
+    ],
+)
+def test_a_malformed_check_gets_one_clear_line(change):
+    document = json.loads((Path(__file__).parent / "recipes/format-2-checked.json").read_text())
+    document["channels"][0]["method"]["check"].update(change)
+    with pytest.raises(ValueError, match=r"^malformed recipe: [^\n]*$"):
+        Recipe.from_json(json.dumps(document))
+
+
+def test_format_1_replays_as_plain_patch_groups():
+    document = json.loads(plan(FIRST, "gaussian", strength=0.8).to_json()) | {"format": 1}
+    del document["method"]["remove_patterns"]
+    for key in ("check", "fades"):
+        del document["channels"][0]["method"][key]
+    recipe = Recipe.from_json(json.dumps(document))
+    expected = denoise(FIRST, recipe.channels[0].noise, "groups", strength=0.8)
+    np.testing.assert_array_equal(recipe.run(FIRST), expected)

@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from napari_bregman import denoise, methods, plan
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*remove_patterns")
 KEEPING = methods.Auto(remove_patterns=False)
 
 
@@ -117,3 +117,37 @@ def test_strength_zero_removes_nothing(cells, record, rng):
 def test_a_sound_recording_has_no_findings(axes, cells, record):
     photons = cells((24, 64, 64)) if axes == "ZYX" else cells((128, 128))
     assert not found(plan(record([photons] * 10 if axes == "TYX" else photons)[0], axes=axes))
+
+
+def test_a_removal_that_could_cost_much_is_a_warning(cells, record, rng):
+    with pytest.warns(UserWarning, match="Column stripes .* turn off the setting remove_patterns"):
+        plan(record(cells((128, 128)))[0] + rng.normal(0, 6, 128))
+
+
+@pytest.mark.parametrize("blur", [0, 0.6])
+def test_the_tracks_of_a_kymograph_are_kept(blur, record, gain, rng):
+    tracks = rng.uniform(5, 20, 192) * (rng.random(192) < 0.3)
+    noisy, truth = record(np.tile(20 + ndimage.gaussian_filter(tracks, blur), (192, 1)))
+    assert gain(noisy, denoise(noisy), truth) > 12
+
+
+@pytest.mark.parametrize(("axes", "blur"), [("YX", 0.4), ("TYX", 0.4), ("TYX", 0)])
+def test_sharp_puncta_and_blinks_are_no_hot_pixels(axes, blur, record, rng):
+    shape = (12, 80, 80) if axes == "TYX" else (192, 192)
+    points = rng.random(shape) < 0.0012
+    noisy, truth = record(10 + ndimage.gaussian_filter(300.0 * points, blur, axes=(-2, -1)))
+    assert denoise(noisy, axes=axes)[points].mean() == pytest.approx(truth[points].mean(), rel=0.1)
+
+
+def test_a_hot_pixel_in_a_series_is_removed_from_every_frame(cells, record, rng):
+    noisy, truth = record([cells((80, 80), 4)] * 12)
+    hot = rng.random((80, 80)) < 0.002
+    error = np.abs(denoise(noisy + 400 * hot, axes="TYX") - truth)[:, hot]
+    assert np.quantile(error.max(0), 0.85) < 10  # one on a steep edge may stay
+
+
+def test_a_wave_on_an_even_scene_is_kept_with_a_warning(record, gain):
+    t, y, x = np.indices((16, 96, 96))
+    noisy, truth = record(50 + 10 * np.sin(2 * np.pi * (x / 6 + y / 17 - t / 3)))
+    with pytest.warns(UserWarning, match="ripple or patterned light"):
+        assert gain(noisy, denoise(noisy, axes="TYX"), truth) > 15

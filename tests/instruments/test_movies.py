@@ -43,6 +43,7 @@ def test_options_for_a_volume_overrule_the_data(options, cells, record):
         ("y x c", "YXC"),
         ("position t y x", "QTYX"),
         ("dim_0 y x", "ZYX"),
+        ("time depth distance", "TZX"),
         ("a b c", "ZYX"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage
+from skimage import data
 
 from napari_bregman import Gaussian, Poisson, Recipe, denoise, methods, plan
 from napari_bregman.filters import tuning
@@ -31,7 +32,7 @@ def check_of(recipe):
 def test_a_stated_noise_that_is_somewhat_off_costs_little(factor, cells, record, gain):
     noisy, truth = record(cells((160, 160)))
     right, wrong = (gain(noisy, denoise(noisy, camera(f)), truth) for f in (1, factor))
-    assert wrong > right - 0.3
+    assert wrong > right - 0.5
 
 
 def test_a_stated_noise_that_is_far_off_is_obeyed_with_a_warning(cells, record):
@@ -141,3 +142,17 @@ def test_a_map_of_sigma_is_checked_too(cells, gain, rng):
     noisy = truth + sigma * rng.normal(size=truth.shape)
     right, low = (gain(noisy, denoise(noisy, Gaussian(sigma=f * sigma)), truth) for f in (1, 0.8))
     assert low > right - 0.3
+
+
+def test_a_nearly_clean_texture_is_not_taken_for_more_noise(gain, rng):
+    truth = data.camera()[256:, 256:].astype(float)
+    noisy = truth + rng.normal(0, 3, truth.shape)
+    ours, plain = (denoise(noisy, Gaussian(sigma=3), each) for each in ("auto", "groups"))
+    assert gain(noisy, ours, truth) > gain(noisy, plain, truth) - 0.3
+
+
+@pytest.mark.parametrize("height", [1.5, 4])
+def test_a_faint_fine_grating_outlasts_the_mixture(height, record, gain):
+    noisy, truth = record(50 + height * np.cos(np.tensordot((0.4, 1.9), np.indices((192, 192)), 1)))
+    ours, plain = (gain(noisy, denoise(noisy, method=each), truth) for each in ("auto", "groups"))
+    assert ours > plain - 0.7

@@ -1,5 +1,6 @@
 """What measuring an image turned up beyond the parameters of its noise."""
 
+import math
 from dataclasses import dataclass
 
 from ..settings import Settings, setting
@@ -26,8 +27,12 @@ _SENTENCES = {
     "columns": "Column stripes of {size:.0%} of the noise are removed",
     "rows": "Row stripes of {size:.0%} of the noise are removed",
     "ripple": "A ripple of {size:.0%} of the noise is removed",
+    "wave": (
+        "A wave of {size:.0%} of the noise changes its phase from frame to frame. It could be"
+        " ripple or patterned light, and is kept."
+    ),
     "cells": "A 2 × 2 pixel pattern of {size:.0%} of the noise is removed",
-    "hot pixels": "Hot pixels are removed ({size:.2g} in a million)",
+    "hot pixels": "Hot pixels are removed ({size:.0f} in a million)",
     "dead lines": (
         "{size:.1%} of the voxels lie in dropped or saturated scan lines. They are filled in from"
         " the rows beside them: do not measure there."
@@ -37,7 +42,13 @@ _SENTENCES = {
         " treated as one image. Split the four colours into channels first."
     ),
 }
-_WARNINGS = {"saturated", "unknown coils", "doubtful floor", "misstated", "dead lines", "mosaic"}
+_WARNINGS = {
+    "saturated", "unknown coils", "doubtful floor", "misstated", "dead lines", "mosaic", "wave",
+}  # fmt: skip
+# Removing these would cost much if they were the sample's: any hot pixel, and the others from
+# this many deviations on. Cameras' own stripes gave up to 0.1.
+_RISKY = {"hot pixels": 0.0} | dict.fromkeys(("columns", "rows", "ripple", "cells"), 0.25)
+_WAY_OUT = ". If that is part of the sample, turn off the setting remove_patterns."
 
 
 @dataclass(frozen=True)
@@ -51,7 +62,8 @@ class Finding(Settings):
     @property
     def is_warning(self) -> bool:
         """Whether the user must act, or measure with care. Other findings are dealt with."""
-        return self.kind in _WARNINGS
+        return self.kind in _WARNINGS or self.size > _RISKY.get(self.kind, math.inf)
 
     def __str__(self) -> str:
-        return _SENTENCES[self.kind].format(size=self.size, where=self.where)
+        sentence = _SENTENCES[self.kind].format(size=self.size, where=self.where)
+        return sentence + _WAY_OUT * (self.is_warning and self.kind in _RISKY)

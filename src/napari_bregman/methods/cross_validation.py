@@ -90,7 +90,8 @@ class Trial:
         usual = usual.ravel()
         doubt = self.scatter / (self.products.diagonal() + 1e-30) / spread**2 + 1e-30
         system = self.products / trust + np.diag(doubt)
-        return (usual + np.linalg.solve(system, self.matches - self.products @ usual)).reshape(4, 4)
+        change = np.linalg.solve(system, self.matches - self.products @ usual)
+        return (usual + change.clip(-2, 2)).reshape(4, 4)
 
     def gain(self, weights: np.ndarray) -> float:
         return _expected_gain(self.followed @ np.append(weights, 1) / self.noise)

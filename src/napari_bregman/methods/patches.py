@@ -169,7 +169,7 @@ class Groups(PatchMethod, Joint):
     def _finished(self, block: Block, denoiser: Cascade, mean: np.ndarray) -> np.ndarray:
         if self.check is None or not self.check.weights:
             return mean
-        weights = np.array(self.check.weights)
+        weights = np.array(self.check.weights, float)
         weights[:, -1] /= block.strength**2  # or the input's share would undo the smoothing
         smaller = tuning.by_resolution(mean.ndim, self.check.detail, self.rounds)[1:]
         return Candidates.of(denoiser, mean, smaller).mixed(weights)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ PATTERNS = ("dead lines", "hot pixels", "cells", "columns", "rows")
 
 _HOT = 7.0  # deviations: a photomultiplier's largest pulses stay below
 _FLANK = 0.08  # of a hot pixel's rise; a bead with a deviation of 0.45 pixels has more
+_MEAN_FLANK = 0.01  # of all peaks together: that of a deviation of 0.33 pixels
+_RECURRING = 0.3  # of the frames or planes; a blink does not last that long
 _HOT_SHARE = 0.7  # of all narrow peaks. Where the optics are sharp, most have a flank
 _FEWEST_HOT = 5  # fewer could be chance among real peaks, and the tallest of them excuse that
 _LONE_HOT = 30.0  # deviations
@@ -23,8 +25,10 @@ _LEAST_STRIPES = 1.2  # the columns' variance over what noise gives; less leaves
 _SURE = 3.5  # standard deviations of that ratio
 _SCENES = 4  # further blocks are mostly the same scene again, whose edges do not average out
 _LEAST_CELLS = 0.08  # deviations; a weaker pattern leaves no trace in the result
+_CELL_PARTS = 6  # each of which must show the pattern
 _CELL_ROWS = 96  # of each block: enough to find that
-_STRONGEST = 2.0  # deviations. A stronger pattern is more likely the scene, or a colour mosaic
+_STRONGEST = 2.0  # deviations. A stronger pattern is more likely the scene
+_MOSAIC = 1.5  # deviations, which a colour mosaic has itself inflated
 
 
 def find_patterns(
@@ -36,15 +40,19 @@ def find_patterns(
     if stuck := sum(int(each.sum()) for each in lines if each is not None):
         findings.append(Finding("dead lines", stuck / sum(block.data.size for block in blocks)))
         blocks = [_without_lines(block) for block in blocks]
-    findings += _hot_pixels(blocks)
+    findings += _hot_pixels(runs[:4] or blocks)
     waves = []
     for run in runs[:1]:
         middle = (slice(None), *(size // 2 for size in run.data.shape[1:-2]))
         waves = ripple.changing_waves(run.data[middle], _variance(run))
-    waves = [(wave, size) for wave, size in waves if size < _STRONGEST]
+    waves = [wave for wave in waves if wave.size < _STRONGEST]
     if waves:
-        findings.append(Finding("ripple", round(math.hypot(*(size for _, size in waves)), 3)))
-    kinds, frequencies = [each.kind for each in findings], tuple(wave for wave, _ in waves)
+        kind = "ripple" if all(wave.sure for wave in waves) else "wave"
+        findings.append(Finding(kind, round(math.hypot(*(wave.size for wave in waves)), 3)))
+    kinds = [each.kind for each in findings]
+    if "wave" in kinds:  # its harmonics would pass for the patterns below
+        return findings, ()
+    frequencies = tuple(each.wave for each in waves)
     blocks = [without_patterns(block, kinds, frequencies) for block in blocks]
     runs = [without_patterns(run, kinds, frequencies) for run in runs[:2]]
     variances = [_variance(block) for block in blocks]
@@ -61,9 +69,10 @@ def without_patterns(block: Block, kinds: Sequence[str], waves: Sequence[ripple.
     if "dead lines" in kinds:
         block = _without_lines(block)
     if "hot pixels" in kinds:
-        places, near, flank, _ = _peaks(block)
-        volume = _planes(block.data).copy()
-        volume[places] = np.where(flank < _FLANK, near, volume[places])
+        volume, peaks = _planes(block.data), _Peaks.of(block)
+        marked = np.zeros(volume.shape[1:], bool)
+        marked[peaks.places[1][peaks.hot], peaks.places[2][peaks.hot]] = True
+        volume = np.where(marked, defects.neighbour_mean(volume), volume)
         block = replace(block, data=volume.reshape(block.data.shape))
     for wave in (*waves, *ripple.CELL_WAVES * ("cells" in kinds)):
         block.tick()
@@ -104,20 +113,40 @@ def _without_lines(block: Block) -> Block:
     return replace(block, data=filled.reshape(block.data.shape))
 
 
-def _peaks(block: Block) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
-    """As `defects.spikes`, and each peak's height in deviations."""
-    volume = _planes(block.data)
-    stable = block.law.stabilise(volume)
-    places, near, flank = defects.spikes(volume, stable, _HOT, _HOT - 1)
-    return places, near, flank, stable[places] - block.law.stabilise(near)
+@dataclass(frozen=True)
+class _Peaks:
+    """The narrow peaks in a block, as from `defects.spikes`, with their height in deviations.
+
+    One is `hot` if it has no flank and, where there are several planes, comes back in them.
+    """
+
+    places: tuple[np.ndarray, ...]
+    flank: np.ndarray
+    height: np.ndarray
+    hot: np.ndarray
+
+    @classmethod
+    def of(cls, block: Block) -> "_Peaks":
+        volume = _planes(block.data)
+        stable = block.law.stabilise(volume)
+        places, near, flank = defects.spikes(volume, stable, _HOT, _HOT - 1)
+        pixel = places[1] * volume.shape[2] + places[2]
+        _, which, counts = np.unique(pixel, return_inverse=True, return_counts=True)
+        hot = (flank < _FLANK) & (counts[which] >= min(len(volume), 1 + _RECURRING * len(volume)))
+        return cls(places, flank, stable[places] - block.law.stabilise(near), hot)
 
 
 def _hot_pixels(blocks: list[Block]) -> list[Finding]:
-    peaks = [_peaks(block) for block in blocks]
-    flank, height = (np.concatenate([each[column] for each in peaks]) for column in (2, 3))
-    hot = flank < _FLANK
+    peaks = [_Peaks.of(block) for block in blocks]
+    flank, height, hot = (
+        np.concatenate([getattr(each, name) for each in peaks])
+        for name in ("flank", "height", "hot")
+    )
     many = hot.sum() >= _FEWEST_HOT or (height[hot] > _LONE_HOT).any()
     if not many or hot.mean() < _HOT_SHARE:
+        return []
+    # Noise gives each a flank of either sign, so together they show a far smaller one.
+    if np.average(flank, weights=height**2) > _MEAN_FLANK + 1 / np.linalg.norm(height):
         return []
     per_million = 1e6 * hot.sum() / sum(block.data.size for block in blocks)
     return [Finding("hot pixels", round(per_million, 1))]
@@ -133,10 +162,12 @@ def _cells(blocks: list[Block], variances: list[np.ndarray]) -> list[Finding]:
     limit = np.quantile(np.abs(cells[:, :: cells.shape[1] // 2048 | 1]), 0.95)
     cells = cells.clip(-limit, limit)
     mean, error = cells.mean(1), cells.std(1) / np.sqrt(cells.shape[1] / 2)
-    size = round(float(np.linalg.norm(mean * (np.abs(mean) > 6 * error))), 3)
+    parts = np.array([part.mean(1) for part in np.array_split(cells, _CELL_PARTS, axis=1)])
+    everywhere = (parts * np.sign(mean)).min(0) > np.abs(mean) / 2 - 3 * error * _CELL_PARTS**0.5
+    size = round(float(np.linalg.norm(mean * (everywhere & (np.abs(mean) > 6 * error)))), 3)
     if size < _LEAST_CELLS:
         return []
-    return [Finding("cells" if size < _STRONGEST else "mosaic", size)]
+    return [Finding("cells" if size < _MOSAIC else "mosaic", size)]
 
 
 def _along(kind: str, volume: np.ndarray) -> np.ndarray:
@@ -171,6 +202,7 @@ def _stripes(
     sure = ratio > max(_LEAST_STRIPES, 1 + _SURE * doubt)
     # Offsets alone would make the halves agree twice this well.
     sure &= np.mean([each.agreement for each, _ in found]) > (ratio - 1) / (ratio + 1) / 2
+    sure &= np.mean([each.natural for each, _ in found]) <= 0.5
     return [Finding(kind, round(size, 3))] if sure and size < _STRONGEST else []
 
 

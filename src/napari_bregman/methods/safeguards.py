@@ -11,7 +11,7 @@ _DARK_SURE = 0.5  # photons; a local mean above minus this may be chance
 _UNEXPLAINED = 3.5  # the residual's local power over the noise's; noise passes it once in 4,000
 _ONE_PIXEL = 14  # the most that it adds to that power: a noisy pixel of a chip is no object
 _LEAST_VARIANCE = 1.0  # natural units: below a photon, single ones would count as unexplained
-_TOWERING = 25.0  # the local contrast's power over the noise's, at which half the input is kept
+_TOWERING = 18.0  # the local contrast's power over the noise's, at which half the input is kept
 
 
 def depth_below_darkness(block: Block) -> np.ndarray | np.float32:
@@ -37,7 +37,12 @@ def with_unexplained(block: Block, signal: np.ndarray) -> np.ndarray:
     precision = 1 / np.maximum(variance, box_mean(variance, near))
     removed = box_mean(np.minimum(residual * residual * precision, _ONE_PIXEL), near)
     contrast = np.minimum(np.square(data - level) * precision, 1e6)
-    contrast = box_mean(contrast, tuple(3 * radius for radius in near))
+    small, large = (tuple(k * radius for radius in near) for k in (3, 10))
+    # In a texture patches do have their like. A point stands alone, in contrast or in light.
+    alone = np.clip(box_mean(variance, small) / box_mean(variance, large) - 1, 0, 1)
+    contrast = np.maximum(
+        box_mean(contrast, small) - 2 * (1 - alone) * box_mean(contrast, large), 0
+    )
     contrast = np.square(np.square(contrast / np.float32(_TOWERING)))
     spread = np.float32(_UNEXPLAINED * (1 if law.spectrum((8,) * data.ndim) is None else 2))
     share = np.maximum(contrast / (1 + contrast), 1 - spread / np.maximum(removed, spread))

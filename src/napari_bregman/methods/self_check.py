@@ -13,6 +13,7 @@ from ..settings import Settings, setting
 from .method import Block
 from .patterns import PATTERNS, without_patterns
 
+_LARGEST = {"levels": np.inf, "factors": 1e6, "waves": 1, "weights": 1e3}
 _LEVEL_REACH = (12, 3, 2)  # voxels that a brightness is averaged over, by the number of axes
 
 
@@ -33,14 +34,18 @@ class SelfCheck(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "findings", tuple(self.findings))
-        factors, levels = np.array(self.factors, float), np.array(self.levels, float)
-        rising = levels.ndim == 1 and np.isfinite(levels).all() and (np.diff(levels) > 0).all()
-        if factors.shape != levels.shape or not rising or not (factors > 0).all():
+        count = len(self.levels)
+        shapes = {"levels": (count,), "factors": (count,), "waves": (len(self.waves), 2)}
+        for name, shape in (shapes | {"weights": (4, 4)}).items():
+            values = np.array(getattr(self, name), object)
+            empty = not len(values) and (name != "factors" or not count)
+            numbers = all(
+                isinstance(x, int | float) and abs(x) < _LARGEST[name] for x in values.flat
+            )
+            if not empty and not (values.shape == shape and numbers):
+                raise ValueError(f"a check's {name} must be ordinary numbers in the shape {shape}")
+        if np.any(np.diff(self.levels) <= 0) or min(self.factors, default=1) <= 0:
             raise ValueError("a check needs rising levels, and a positive factor for each")
-        for name, shape in (("weights", (4, 4)), ("waves", (len(self.waves), 2))):
-            values = np.array(getattr(self, name), float)
-            if values.size and not (values.shape == shape and np.isfinite(values).all()):
-                raise ValueError(f"a check's {name} must be {shape[0]} rows of {shape[1]} numbers")
         if unknown := [name for name in self.patterns if name not in PATTERNS]:
             raise ValueError(f"unknown pattern {unknown[0]!r}; there are {', '.join(PATTERNS)}")
 

@@ -12,6 +12,8 @@ from .self_check import SelfCheck
 
 _CORRECTED = 2.5  # the variance factor, either way, beyond which a stated model is meant as it is
 _MENTIONED = 1.4  # the variance factor from which a correction is worth a word
+_GRATING = 0.3  # one frequency's power counts this much: only large blocks at full size keep it
+_ALIKE = 1.1  # two readings of one variance
 _UNKNOWN_DETAIL = 0.15  # where the noise drifts: neither smooth nor sharp, so no pass is left out
 
 
@@ -20,7 +22,11 @@ def with_variance(check: SelfCheck, blocks: list[Block], runs: list[Block]) -> S
     still = parts = [Readings.of(b.data, b.law, b.missing, False) for b in blocks]
     samples = blocks
     if runs and not any(excess.repeats_its_noise(run.data) for run in runs):
-        samples, parts = runs, [Readings.of(run.data, run.law, run.missing, True) for run in runs]
+        changes = [Readings.of(run.data, run.law, run.missing, True) for run in runs]
+        # Both can only read too high: changes do where much of the scene moves.
+        of_changes, of_frames = (Readings.joined(each).bounds()[1] for each in (changes, still))
+        if of_changes < _ALIKE * of_frames:
+            samples, parts = runs, changes
     readings = _in_image_units(parts, samples)
     overall = readings.factor()
     if np.ndim(blocks[0].law.scale):  # with a map of sigma, a level has no one brightness
@@ -51,6 +57,7 @@ def with_variance(check: SelfCheck, blocks: list[Block], runs: list[Block]) -> S
     most = float(factors[len(factors) // 2 :].max())
     misfit = (Finding("misfit", round(most**0.5, 2)),) * (most > _MENTIONED)
     detail = _in_image_units(corrected(still, blocks), blocks).detail()
+    detail = max(detail, _GRATING * max(excess.grating(block.data, block.law) for block in blocks))
     return replace(check, detail=round(detail, 3), findings=check.findings + misfit)
 
 

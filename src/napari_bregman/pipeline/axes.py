@@ -51,6 +51,9 @@ def axes_of_dimensions(image: Any) -> str | None:
     repeated = any(letters.count(letter) > 1 for letter in _UNIQUE)
     if repeated or not set(letters) & set(SPACE):
         return None
+    if sum(letter in SPACE for letter in letters) < 2:  # one line of space is rarely all there is
+        for unused in [letter for letter in SPACE[::-1] if letter not in letters]:
+            letters = unused.join(letters.rsplit("Q", 1))
     if "Q" in letters and sum(size > 1 for size in image.shape) <= 3:
         # A name that says nothing leaves its axis to the usual rules, as no name would.
         guessed = _guess(image.shape)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ...noise.correlation import dct_basis
 from ...noise.law import Law
@@ -17,11 +18,17 @@ from .blocks import product
 from .flatness import quantile
 
 SIDE = 8
-_BEYOND_HALF = (0.15, 0.35)  # cycles per pixel
+_BASIS = np.kron(*[dct_basis(SIDE)] * 2).T.astype(np.float32, order="C")
+_FREQUENCY = np.hypot(*np.indices((SIDE, SIDE))).ravel() / (2 * SIDE)  # cycles per pixel
+_BEYOND_HALF, _LOST = (0.15, 0.35), 0.24  # where half the resolution begins to fail, and has
 _BINS, _FEWEST_BLOCKS = 8, 60
 _EDGE = 4.0  # coarse over fine power, which noise alone passes in one block of a thousand
 _LEAK = 1.0  # the scene's power in the finest third, over what it adds in the middle one
 _CALM = 0.35  # the share of the blocks that is read
+_EVEN = 0.78  # the lower quartile of the blocks' power, over that which noise would give
+_FLAT = 1.3  # coarser over fine power in calm blocks; grass, the whitest texture, gave 2
+_UNPROVEN = 1.45  # covers a deviation stated 17% too low
+_STEEPEST = 1.4  # between the factors of adjacent levels; a jump is texture at one brightness
 _CLEAR = 0.3  # the share of blocks without an edge that it takes to find more noise than stated
 _SURE = 2.0  # standard errors within which the model stands
 # Between the variances of two places. Less costs little. Texture under even noise gave up to 1.2,
@@ -46,6 +53,8 @@ class Readings:
         The variance that the finest and the middle third of the noise's power show.
     beyond_half
         The same for the frequencies that half the resolution would just lose.
+    quartile
+        The share of its mean that `fine` falls below in a quarter of the blocks of noise.
     busy
         The coarser power in the blocks round it, over their variance. Infinite for a block that
         holds an edge or no measurement.
@@ -56,6 +65,7 @@ class Readings:
     fine: np.ndarray
     middle: np.ndarray
     beyond_half: np.ndarray
+    quartile: np.ndarray
     busy: np.ndarray
 
     @classmethod
@@ -76,17 +86,18 @@ class Readings:
             other[-1] = len(data) - 2
             voxels = (voxels - voxels[other]) * np.float32(0.5**0.5)
             variance, unusable = (variance + variance[other]) / 2, unusable | unusable[other]
-        basis = np.kron(*[dct_basis(SIDE)] * 2).T.astype(np.float32, order="C")
-        energy = np.square(product(voxels.reshape(-1, SIDE**2), basis))
+        energy = _energy(voxels)
         shape = (-1, *level.shape[-2:])
-        bands = product(energy, _bands(law)).T
+        weights, freedom = _bands(law)
+        bands = product(energy, weights).T
         fine, middle, coarse, beyond_half = (band.reshape(shape) for band in bands)
         variance, unusable = variance.reshape(shape), unusable.reshape(shape)
         # A block is judged by its neighbours, or the choice would favour weak noise.
         own = np.minimum((coarse + 3 * middle) / variance, 1e6)
         busy = 9 * box_mean(own, (0, 1, 1)) - own
         busy[unusable | (coarse > _EDGE * fine) | (fine == 0) & (coarse > 0)] = np.inf
-        return cls(level.reshape(shape), variance, fine, middle, beyond_half, busy)
+        quartile = np.full_like(fine, special.chdtri(freedom, 0.75) / freedom)
+        return cls(level.reshape(shape), variance, fine, middle, beyond_half, quartile, busy)
 
     @classmethod
     def joined(cls, parts: list["Readings"]) -> "Readings":
@@ -96,8 +107,11 @@ class Readings:
     def __getitem__(self, index: object) -> "Readings":
         return Readings(*(column[index] for column in vars(self).values()))
 
-    def bounds(self) -> tuple[float, float, float]:
-        """The least and the most that the noise can be over the law's, and the standard error."""
+    def bounds(self, unproven: float = _UNPROVEN) -> tuple[float, float, float]:
+        """The least and the most that the noise can be over the law's, and the standard error.
+
+        The least exceeds `unproven` only if coarser frequencies show that noise as well.
+        """
         usable = np.isfinite(self.busy)
         if usable.sum() < _FEWEST_BLOCKS / 2:
             return 0.0, np.inf, np.inf
@@ -108,8 +122,13 @@ class Readings:
         )
         scatter = (calm.fine - calm.variance * (fine / expected)) * weight
         error = float(np.linalg.norm(scatter)) / expected
-        # Among edges everywhere, those that pass for calm are the ones rich in fine detail.
-        least = fine - _LEAK * max(middle - fine, 0) if usable.mean() > _CLEAR else 0.0
+        # Noise is about as strong in every block, and texture is not. And among edges everywhere,
+        # the blocks that pass for calm are the ones rich in fine detail.
+        even = quantile(calm.fine / (calm.variance * calm.quartile), 0.25) > _EVEN * fine / expected
+        noise_like = even and usable.mean() > _CLEAR
+        least = fine - _LEAK * max(middle - fine, 0) if noise_like else 0.0
+        if np.dot(calm.beyond_half, weight) > _FLAT * fine:
+            least = min(least, unproven * expected)
         return least / expected, fine / expected, error
 
     def detail(self) -> float:
@@ -118,9 +137,9 @@ class Readings:
             float(self.beyond_half.sum(dtype=float) / (self.variance.sum(dtype=float) + 1e-30)) - 1
         )
 
-    def factor(self) -> float:
+    def factor(self, unproven: float = _UNPROVEN) -> float:
         """The variance factor nearest to 1 that the readings allow."""
-        least, most, error = self.bounds()
+        least, most, error = self.bounds(unproven)
         gap = min(max(1.0, least), most) - 1
         sure = max(1 - (_SURE * error / gap) ** 2, 0) if gap else 0
         return float(np.clip(1 + sure * gap, 1 / _RANGE, _RANGE))
@@ -136,7 +155,13 @@ def by_brightness(readings: Readings) -> tuple[np.ndarray, np.ndarray]:
     edges = (len(order) * (1 - np.linspace(1, 0, count + 1)[1:-1] ** 1.5)).astype(int)
     bins = [rescaled[rows] for rows in np.split(order, edges)]
     levels = np.array([each.level.mean() for each in bins], float)
-    return levels, np.maximum(overall * np.array([each.factor() for each in bins]), _LEAST)
+    further = np.array([each.factor(max(_UNPROVEN / overall, 1)) for each in bins])
+    factors = np.maximum(overall * further, _LEAST)
+    # Where a law expects next to no noise, any factor may be right.
+    lit = np.array([each.variance.mean() > _DIM * rescaled.variance.mean() for each in bins])
+    steps = np.abs(np.subtract.outer(*[np.arange(count)] * 2))
+    bound = np.where(lit, np.maximum(factors, 1) * _STEEPEST**steps, np.inf).min(1)
+    return levels, np.where(lit, np.minimum(factors, bound), factors)
 
 
 def drift(parts: list[Readings], white: bool) -> tuple[float, bool]:
@@ -150,7 +175,7 @@ def drift(parts: list[Readings], white: bool) -> tuple[float, bool]:
     def bounds(cell: Readings) -> tuple[float, float, float]:
         """Where next to no noise is expected, a factor says little and matters less."""
         lit = cell.variance > _DIM * usual
-        return cell[lit].bounds()
+        return cell[lit].bounds(unproven=1.0)
 
     for known in parts:
         planes, rows, columns = known.level.shape
@@ -172,6 +197,20 @@ def drift(parts: list[Readings], white: bool) -> tuple[float, bool]:
     return found if found > (
         _DRIFT if white else _COLOURED_DRIFT
     ) else 1.0, planes > places and len(parts[0].level) > 1
+
+
+def grating(data: np.ndarray, law: Law) -> float:
+    """The power at the strongest frequency that half the resolution loses, over the usual there."""
+    voxels = _blocks(data)[..., ::2, :, :]
+    power = law.spectrum((SIDE, SIDE))
+    power = np.ones(SIDE**2) if power is None else power.ravel()
+    energy = _energy(voxels - voxels.mean(-1, keepdims=True))
+    lost = _FREQUENCY > _LOST
+    chance = 1 + 4 * np.sqrt(2 / len(energy))
+    energy, power = energy.mean(0)[lost], power[lost]
+    usual = np.median(energy / np.maximum(power, 1e-9)) + 1e-30
+    # Where there is little noise, its spectrum is too uncertain to divide by.
+    return float(np.max((energy / usual - chance * power) / np.maximum(power, 1)))
 
 
 def repeats_its_noise(frames: np.ndarray) -> bool:
@@ -220,6 +259,10 @@ def _modelled(law: Law, level: np.ndarray) -> np.ndarray:
     return np.maximum(law.variance(np.maximum(level, np.float32(least))), np.float32(1e-12))
 
 
+def _energy(voxels: np.ndarray) -> np.ndarray:
+    return np.square(product(voxels.reshape(-1, SIDE**2), _BASIS))
+
+
 def _blocks(data: np.ndarray) -> np.ndarray:
     """With the axes (..., row of blocks, column of blocks, voxel)."""
     *planes, height, width = data.shape
@@ -228,14 +271,18 @@ def _blocks(data: np.ndarray) -> np.ndarray:
     return cut.swapaxes(-2, -3).reshape(*planes, rows, columns, SIDE**2)
 
 
-def _bands(law: Law) -> np.ndarray:
-    """Columns that turn energies into the variance shown by each third, and `_BEYOND_HALF`."""
+def _bands(law: Law) -> tuple[np.ndarray, float]:
+    """Columns that turn energies into the variance shown by each third, and `_BEYOND_HALF`.
+
+    And the degrees of freedom of the finest third, which are few if the noise is coloured.
+    """
     power = law.spectrum((SIDE, SIDE))
     power = np.ones(SIDE**2) if power is None else power.ravel().astype(float)
-    frequency = np.hypot(*np.indices((SIDE, SIDE))).ravel() / (2 * SIDE)
-    order = np.argsort(-frequency, kind="stable")[:-1]
+    order = np.argsort(-_FREQUENCY, kind="stable")[:-1]
     third = 3 * (power[order].cumsum() - power[order]) / power[order].sum()
     weights = np.zeros((SIDE**2, 4), np.float32)
     weights[order, np.minimum(third.astype(int), 2)] = 1
-    weights[:, 3] = (frequency > _BEYOND_HALF[0]) & (frequency < _BEYOND_HALF[1])
-    return (weights / np.maximum(power @ weights, 1e-9)).astype(np.float32)
+    weights[:, 3] = (_BEYOND_HALF[0] < _FREQUENCY) & (_BEYOND_HALF[1] > _FREQUENCY)
+    finest = power * weights[:, 0]
+    freedom = max(finest.sum() ** 2 / (finest @ finest + 1e-30), 1.0)
+    return (weights / np.maximum(power @ weights, 1e-9)).astype(np.float32), freedom

@@ -1,5 +1,7 @@
 """Waves that the electronics add: a scanner's ripple, and the 2 × 2 pattern of a chip."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -13,7 +15,13 @@ _SLOWEST = 2 / _REACH  # cycles per pixel; a slower wave cannot be told from sha
 _PEAK = 10.0  # over the nearby frequencies; the mean of four noise spectra stays below 7
 _MOST_WAVES = 4
 _CHANGING = 0.5  # the share of a wave's power that must be new in each frame
-_EVEN = 0.5  # its amplitude in the dark over that in the light; patterned light gives far less
+_CONTRAST = 1.2  # the light in the bright parts over that in the dark, for their test to mean much
+
+
+class Ripple(NamedTuple):
+    wave: Wave
+    size: float  # its deviation over the noise's
+    sure: bool  # whether the scene has the contrast to tell it from patterned light
 
 
 def amplitude(volume: np.ndarray, wave: Wave) -> tuple[np.ndarray, np.ndarray]:
@@ -35,8 +43,8 @@ def ripple(volume: np.ndarray, wave: Wave) -> np.ndarray:
     return (height * carrier).real
 
 
-def changing_waves(frames: np.ndarray, variance: np.ndarray) -> list[tuple[Wave, float]]:
-    """Waves whose phase changes from frame to frame, each with its deviation over the noise's.
+def changing_waves(frames: np.ndarray, variance: np.ndarray) -> list[Ripple]:
+    """Waves whose phase changes from frame to frame, and that are not plainly patterned light.
 
     `frames` has the axes (frame, Y, X). A still grating keeps its phase, and so is not among them.
     """
@@ -55,6 +63,10 @@ def changing_waves(frames: np.ndarray, variance: np.ndarray) -> list[tuple[Wave,
     peaks &= (change > _CHANGING * np.mean(np.abs(spectra) ** 2, 0)) & ((fx > 0) | (fy > 0))
     light, found = box_mean(frames.mean(0), (4, 4)), []
     dark, bright = light <= np.quantile(light, 0.3), light >= np.quantile(light, 0.9)
+    # Averaged as the wave's height is, or small objects would claim a contrast that it cannot show.
+    wide = tent_mean(light, (_REACH, _REACH))
+    rise = (wide[bright].mean() - wide[dark].mean()) / np.sqrt(variance.mean())
+    contrast = wide[bright].mean() / wide[dark].mean() if wide.min() > 0 else 1 + rise
     for y, x in sorted(np.argwhere(peaks).tolist(), key=lambda at: -change[*at])[:_MOST_WAVES]:
         # Stripes are a ridge in the spectrum, and a wave is a peak both ways.
         along_y = np.median(change.take(range(y - 8, y + 9), 0, mode="wrap")[:, x])
@@ -63,8 +75,11 @@ def changing_waves(frames: np.ndarray, variance: np.ndarray) -> list[tuple[Wave,
             continue
         wave = _centre(change, y, x, shape)
         height = np.abs(amplitude(frames, wave)[0]).mean(0)
-        if height[dark].mean() > _EVEN * height[bright].mean():
-            found.append((wave, float(height.mean() / np.sqrt(2 * variance.mean()))))
+        # Patterned light follows the brightness, and ripple does not. Halfway is the limit.
+        even = height[bright].mean() < contrast**0.5 * height[dark].mean()
+        if even or contrast < _CONTRAST:
+            size = float(height.mean() / np.sqrt(2 * variance.mean()))
+            found.append(Ripple(wave, size, sure=bool(contrast >= _CONTRAST)))
     return found
 
 

@@ -25,6 +25,7 @@ _PLATEAU = 4  # the darker blocks' range over their scatter: 1.4 if even, from 5
 _MOST_EXCESS = 4  # cameras have up to 3 times the white level at low frequencies
 # Without a witness: how far a reading may exceed the first estimate, which errs most where faint.
 _LEEWAY, _FAINT = 1.15, 0.03
+_PEAK = 3  # over the slow frequencies, where extra noise is strongest; row noise reaches 2
 _LEVEL = 1.8  # the power at 0.055 cycles per pixel over that at 0.09: scenes have 2.7 and more
 _MOST_LACK, _LEAST_EXCESS = 0.9, 1.2  # of low frequencies; between them white noise serves as well
 
@@ -69,6 +70,7 @@ def free_correlation(
             not witnessed
             or excess < max(_LEAST_EXCESS, 1 + chance)
             or (excess > _MOST_EXCESS and not level_off)
+            or power[_RADIUS > 0.1].max() > _PEAK * power[slow].mean()  # a grating
         ):
             return first
     elif not witnessed:

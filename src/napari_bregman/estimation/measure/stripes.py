@@ -15,9 +15,12 @@ from ...operators.tensors import gaussian_taps
 
 _SEGMENT = 16  # rows that are averaged first, so that correlated noise counts as it should
 SMALLEST = 3 * _SEGMENT  # the rows and the columns that a plane needs
-_WIDEST = 5.0  # pixels; slower changes across the columns belong to the scene
-_CHI_SQUARE_MEDIAN = 0.455
+_WIDEST = 6.0  # pixels; slower changes across the columns belong to the scene
+_CHI_SQUARE_MEDIAN, _CHI_SQUARE_QUARTILE = 0.455, 0.1015
 _SCATTER = 2.6  # times the root of the number of columns, found by simulation
+_SPARSE = 0.3  # the variance that the smallest steps suggest, over the whole
+_BLURRED = 3.0  # their power at half the frequency; a blur of 0.5 pixels gives about that
+_BENT = 1.8  # the same in most columns: offsets gave up to 1.7, and that blur 2.2 or more
 _FADED = 0.1  # of a line, at each end
 _OUTLYING = 6.0  # variances, beyond which a column or a frequency holds the scene
 
@@ -35,6 +38,8 @@ class Stripes:
     agreement
         The correlation between the profiles of the upper and the lower half. Offsets lie on both,
         and an object's edge on one.
+    natural
+        Whether the lines are sparse or blurred, as tracks in a kymograph are.
     colour
         The noise's relative power at each frequency of a profile.
     noise
@@ -45,13 +50,15 @@ class Stripes:
     total: float
     chance: float
     agreement: float
+    natural: bool
     colour: np.ndarray
     noise: float
 
     @classmethod
     def of(cls, volume: np.ndarray, variance: np.ndarray, colour: np.ndarray) -> "Stripes":
         means, noise = _segments(volume), _segments(variance)
-        means -= separable(means, [np.ones(1), np.ones(1), gaussian_taps(_WIDEST)])
+        for _ in range(2):  # once would leave the scene's curvature
+            means -= separable(means, [np.ones(1), np.ones(1), gaussian_taps(_WIDEST)])
         # The flattest and darkest stretches of a column show its offset best.
         energy = np.maximum(tent_mean(means**2, (0, 0, 16)), noise / _SEGMENT) + 1e-12
         weight = (energy.min(1, keepdims=True) / energy).astype(float) ** 1.5
@@ -63,14 +70,25 @@ class Stripes:
         fine = np.arange(len(colour)) >= np.searchsorted(colour.cumsum(), colour.sum() / 2)
         chance = np.square(_fine_waves(departures, colour, fine)).sum(1)
         chance = chance[chance <= _OUTLYING * np.median(chance)].mean()
-        bend = np.diff(profile, 2) ** 2
-        bend_gain = np.mean(colour * (2 - 2 * np.cos(np.linspace(0, np.pi, len(colour)))) ** 2)
+        bend, angle = np.diff(profile, 2) ** 2, np.linspace(0, np.pi, len(colour))
+        bend_gain = np.mean(colour * (2 - 2 * np.cos(angle)) ** 2)
         total = min(_robust(_fine_waves(profile, colour, fine) ** 2), _robust(bend) / bend_gain)
         halves = np.array_split(weight * means, 2, axis=1)
         upper, lower = (_fine_waves(half.sum(1), colour, fine).ravel() for half in halves)
         agreement = upper @ lower / (np.linalg.norm(upper) * np.linalg.norm(lower) + 1e-30)
+        middle = ~fine & (np.arange(len(colour)) >= fine.argmax() // 2)
+        slower = _robust(_fine_waves(profile, colour, middle) ** 2)
+        slower -= np.square(_fine_waves(departures, colour, middle)).sum(1).mean()
+        # A few filaments raise that too, but not the bend of most columns.
+        wide_bend = _robust((profile[:, 4:] - 2 * profile[:, 2:-2] + profile[:, :-4]) ** 2)
+        wide_bend /= np.mean(colour * (2 - 2 * np.cos(2 * angle)) ** 2)
+        blurred = slower > _BLURRED * (total - chance) + chance and wide_bend > _BENT * total
+        # Among tracks, many neighbouring columns are both empty. Offsets always differ.
+        step_gain = np.mean(colour * (2 - 2 * np.cos(angle)))
+        least = np.quantile(np.diff(profile) ** 2, 0.25) / (_CHI_SQUARE_QUARTILE * step_gain)
+        natural = bool(least < _SPARSE * total or blurred)
         noise_there = float((weight * noise).sum(1).mean())
-        return cls(profile, total, float(chance), float(agreement), colour, noise_there)
+        return cls(profile, total, float(chance), float(agreement), natural, colour, noise_there)
 
     @property
     def variance(self) -> float:
@@ -90,6 +108,7 @@ class Stripes:
         waves = fft.dct(self.profile / (1 + np.minimum(nearby, 1e3) ** 4), norm="ortho")
         power = box_mean(waves**2, (0, 4)) / self.colour
         waves *= self.variance / np.maximum(power / 2, self.total)
+        waves[:, 0] = 0  # sparing the outliers must not move the mean
         return fft.idct(waves, norm="ortho").astype(np.float32)[:, None]
 
 
