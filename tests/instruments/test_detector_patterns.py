@@ -142,8 +142,8 @@ def test_sharp_puncta_and_blinks_are_no_hot_pixels(axes, blur, record, rng):
 def test_a_hot_pixel_in_a_series_is_removed_from_every_frame(cells, record, rng):
     noisy, truth = record([cells((80, 80), 4)] * 12)
     hot = rng.random((80, 80)) < 0.002
-    error = np.abs(denoise(noisy + 400 * hot, axes="TYX") - truth)[:, hot]
-    assert np.quantile(error.max(0), 0.85) < 10  # one on a steep edge may stay
+    hot &= ndimage.morphological_gradient(truth[0], 7) < 30  # on a steep edge it may stay
+    assert np.abs(denoise(noisy + 400 * hot, axes="TYX") - truth)[:, hot].max() < 10
 
 
 def test_a_wave_on_an_even_scene_is_kept_with_a_warning(record, gain):
