@@ -22,7 +22,8 @@ from .variance_check import with_variance
 _DEFECTS = ("dead lines", "hot pixels")
 _FAINT = 0.15  # deviations: a weaker pattern changes a measured variance by under 3%
 _TRIAL_SHARE, _MOST_TRIALS = 0.1, 6  # of the image, which bounds the time; more gains 0.02 dB
-_TRIAL_VOXELS = (2**12, 2**14, 2**15)  # in one piece, by the number of axes
+_UNMIXED = 1.0  # detail above which a plane gains 0.01 dB from the mixture, for a sixth more time
+_TRIAL_VOXELS = (2**12, 2**14, 2**15)  # the most in one piece, by the number of axes
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,8 @@ def _validated(
         run = Run(check.applied(runs[len(runs) // 2], series=True))
         gain = series_gain(run, partial(method._denoised, moving=method.series == "moving"))
     elif (trial := tried(check, blocks, method.rounds)).noise > 0:
+        if check.detail > _UNMIXED and not weights.any():
+            return replace(check, expected_gain=trial.gain(weights))
         weights = trial.weights(weights)
         gain = trial.gain(weights)
     return replace(check, weights=weights.round(3).tolist(), expected_gain=gain)
@@ -107,7 +110,10 @@ def _validated(
 def tried(check: SelfCheck, blocks: list[Block], rounds: int, seed: int = 0) -> Trial:
     """On pieces of the sample, from its flat parts to its most detailed."""
     ndim = len(blocks[0].spacing)
-    pieces = [piece for block in blocks for piece in block.pieces(_TRIAL_VOXELS[ndim - 1])]
+    extent = np.max([np.add(block.origin, block.data.shape) for block in blocks], 0)
+    wanted, most = _TRIAL_SHARE * extent.prod(dtype=float), _TRIAL_VOXELS[ndim - 1]
+    voxels = int(np.clip(wanted, most // 2, most))
+    pieces = [piece for block in blocks for piece in block.pieces(voxels)]
 
     def detail(piece: Block) -> float:
         some = piece.data[..., ::2]
@@ -115,10 +121,7 @@ def tried(check: SelfCheck, blocks: list[Block], rounds: int, seed: int = 0) -> 
         return float(np.square(near - far, dtype=float).mean() * np.mean(piece.law.scale) ** 2)
 
     pieces.sort(key=detail)
-    extent = np.max([np.add(block.origin, block.data.shape) for block in blocks], 0)
-    count = int(
-        np.clip(_TRIAL_SHARE * extent.prod(dtype=float) / pieces[0].data.size, 1, _MOST_TRIALS)
-    )
+    count = int(np.clip(wanted / pieces[0].data.size, 1, _MOST_TRIALS))
     chosen = (pieces[int((n + 0.7) * len(pieces) / count)] for n in range(count))
     resolutions = tuning.by_resolution(ndim, check.detail, rounds)
     trials = [

@@ -199,11 +199,14 @@ def _stripes(
     ratio = np.median([each.total / (each.chance + 1e-30) for each, _ in found])
     doubt = np.mean([each.doubt for each, _ in found]) / min(len(found), _SCENES) ** 0.5
     size = float(np.mean([each.variance / (each.noise * n) for each, n in found])) ** 0.5
-    sure = ratio > max(_LEAST_STRIPES, 1 + _SURE * doubt)
-    # Offsets alone would make the halves agree twice this well.
-    sure &= np.mean([each.agreement for each, _ in found]) > (ratio - 1) / (ratio + 1) / 2
-    sure &= np.mean([each.natural for each, _ in found]) <= 0.5
-    return [Finding(kind, round(size, 3))] if sure and size < _STRONGEST else []
+    sure = (
+        ratio > max(_LEAST_STRIPES, 1 + _SURE * doubt)
+        and size < _STRONGEST
+        # Offsets alone would make the halves agree twice this well.
+        and np.mean([each.agreement() for each, _ in found]) > (ratio - 1) / (ratio + 1) / 2
+        and np.mean([each.natural() for each, _ in found]) <= 0.5
+    )
+    return [Finding(kind, round(size, 3))] if sure else []
 
 
 def _pooled(volume: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -35,11 +35,8 @@ class Stripes:
         With the axes (plane, column), and without slow changes.
     total, chance
         Its variance without the scene, and the part of that which is the noise's.
-    agreement
-        The correlation between the profiles of the upper and the lower half. Offsets lie on both,
-        and an object's edge on one.
-    natural
-        Whether the lines are sparse or blurred, as tracks in a kymograph are.
+    shares, departures
+        What each segment of a column adds to the profile, and to its error.
     colour
         The noise's relative power at each frequency of a profile.
     noise
@@ -49,8 +46,8 @@ class Stripes:
     profile: np.ndarray
     total: float
     chance: float
-    agreement: float
-    natural: bool
+    shares: np.ndarray
+    departures: np.ndarray
     colour: np.ndarray
     noise: float
 
@@ -61,34 +58,44 @@ class Stripes:
             means -= separable(means, [np.ones(1), np.ones(1), gaussian_taps(_WIDEST)])
         # The flattest and darkest stretches of a column show its offset best.
         energy = np.maximum(tent_mean(means**2, (0, 0, 16)), noise / _SEGMENT) + 1e-12
-        weight = (energy.min(1, keepdims=True) / energy).astype(float) ** 1.5
+        weight = (energy.min(1, keepdims=True) / energy).astype(float)
+        weight *= np.sqrt(weight)
         weight /= weight.sum(1, keepdims=True)
-        profile = (weight * means).sum(1)
-        squares = (weight**2).sum(1)
+        shares = weight * means
+        profile, squares = shares.sum(1), (weight**2).sum(1)
         departures = weight * (means - profile[:, None])
         departures /= np.sqrt(np.maximum(1 - 2 * weight + squares[:, None], 0.05))
-        fine = np.arange(len(colour)) >= np.searchsorted(colour.cumsum(), colour.sum() / 2)
-        chance = np.square(_fine_waves(departures, colour, fine)).sum(1)
+        fine = _fine(colour)
+        chance = np.square(_waves(departures, colour, fine)).sum(1)
         chance = chance[chance <= _OUTLYING * np.median(chance)].mean()
-        bend, angle = np.diff(profile, 2) ** 2, np.linspace(0, np.pi, len(colour))
-        bend_gain = np.mean(colour * (2 - 2 * np.cos(angle)) ** 2)
-        total = min(_robust(_fine_waves(profile, colour, fine) ** 2), _robust(bend) / bend_gain)
-        halves = np.array_split(weight * means, 2, axis=1)
-        upper, lower = (_fine_waves(half.sum(1), colour, fine).ravel() for half in halves)
-        agreement = upper @ lower / (np.linalg.norm(upper) * np.linalg.norm(lower) + 1e-30)
-        middle = ~fine & (np.arange(len(colour)) >= fine.argmax() // 2)
-        slower = _robust(_fine_waves(profile, colour, middle) ** 2)
-        slower -= np.square(_fine_waves(departures, colour, middle)).sum(1).mean()
-        # A few filaments raise that too, but not the bend of most columns.
-        wide_bend = _robust((profile[:, 4:] - 2 * profile[:, 2:-2] + profile[:, :-4]) ** 2)
-        wide_bend /= np.mean(colour * (2 - 2 * np.cos(2 * angle)) ** 2)
-        blurred = slower > _BLURRED * (total - chance) + chance and wide_bend > _BENT * total
-        # Among tracks, many neighbouring columns are both empty. Offsets always differ.
-        step_gain = np.mean(colour * (2 - 2 * np.cos(angle)))
-        least = np.quantile(np.diff(profile) ** 2, 0.25) / (_CHI_SQUARE_QUARTILE * step_gain)
-        natural = bool(least < _SPARSE * total or blurred)
+        total = min(_robust(_waves(profile, colour, fine) ** 2), _bend(profile, colour, 1))
         noise_there = float((weight * noise).sum(1).mean())
-        return cls(profile, total, float(chance), float(agreement), natural, colour, noise_there)
+        return cls(profile, total, float(chance), shares, departures, colour, noise_there)
+
+    def agreement(self) -> float:
+        """The correlation between the profiles of the upper and the lower half.
+
+        Offsets lie on both, and an object's edge on one.
+        """
+        upper, lower = (
+            _waves(half.sum(1), self.colour, _fine(self.colour)).ravel()
+            for half in np.array_split(self.shares, 2, axis=1)
+        )
+        return float(upper @ lower / (np.linalg.norm(upper) * np.linalg.norm(lower) + 1e-30))
+
+    def natural(self) -> bool:
+        """Whether the lines are sparse or blurred, as tracks in a kymograph are."""
+        profile, colour, fine = self.profile, self.colour, _fine(self.colour)
+        # Among tracks, many neighbouring columns are both empty. Offsets always differ.
+        least = np.quantile(np.diff(profile) ** 2, 0.25) / _CHI_SQUARE_QUARTILE
+        if least < _SPARSE * self.total * np.mean(colour * _step_power(len(colour), 1)):
+            return True
+        middle = ~fine & (np.arange(len(colour)) >= fine.argmax() // 2)
+        slower = _robust(_waves(profile, colour, middle) ** 2)
+        slower -= np.square(_waves(self.departures, colour, middle)).sum(1).mean()
+        blurred = slower > _BLURRED * (self.total - self.chance) + self.chance
+        # A few filaments raise that too, but not the bend of most columns.
+        return bool(blurred and _bend(profile, colour, 2) > _BENT * self.total)
 
     @property
     def variance(self) -> float:
@@ -118,12 +125,28 @@ def _segments(volume: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(whole.reshape(planes, -1, _SEGMENT, columns).mean(2), np.float32)
 
 
-def _fine_waves(lines: np.ndarray, colour: np.ndarray, fine: np.ndarray) -> np.ndarray:
+def _fine(colour: np.ndarray) -> np.ndarray:
+    """The frequencies that hold the finer half of the noise's power."""
+    return np.arange(len(colour)) >= np.searchsorted(colour.cumsum(), colour.sum() / 2)
+
+
+def _step_power(count: int, gap: int) -> np.ndarray:
+    """What the difference between columns `gap` apart passes of each frequency."""
+    return 2 - 2 * np.cos(gap * np.linspace(0, np.pi, count))
+
+
+def _bend(profile: np.ndarray, colour: np.ndarray, gap: int) -> float:
+    """The variance that most second differences suggest."""
+    bend = profile[:, 2 * gap :] - 2 * profile[:, gap:-gap] + profile[:, : -2 * gap]
+    return _robust(bend**2) / float(np.mean(colour * _step_power(len(colour), gap) ** 2))
+
+
+def _waves(lines: np.ndarray, colour: np.ndarray, band: np.ndarray) -> np.ndarray:
     """The ends are faded out, or a strong grating would leak into all frequencies."""
     place = (np.arange(len(colour)) + 0.5) / len(colour)
     fade = np.sin(np.pi / 2 * np.minimum(np.minimum(place, 1 - place) / _FADED, 1)) ** 2
-    waves = fft.dct(lines * fade, norm="ortho")[..., fine]
-    return waves / np.sqrt(colour[fine] * np.mean(fade**2))
+    waves = fft.dct(lines * fade, norm="ortho")[..., band]
+    return waves / np.sqrt(colour[band] * np.mean(fade**2))
 
 
 def _robust(squares: np.ndarray) -> float:
