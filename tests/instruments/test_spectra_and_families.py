@@ -1,6 +1,7 @@
 """The estimator finds noise of any spectrum, and takes no brightness away without proof."""
 
 import imageio.v3 as iio
+import nibabel
 import numpy as np
 import pytest
 from scipy import fft, ndimage
@@ -82,3 +83,10 @@ def test_a_doubtful_floor_is_kept_with_a_word(data_dir):
     crop = iio.imread(data_dir / "fluorescence/WideField_BPAE_B_noisy1.png")[:128, 128:256]
     with pytest.warns(UserWarning, match='choose the noise "chi"'):
         assert denoise(crop).mean() == pytest.approx(crop.mean(), rel=0.02)
+
+
+def test_a_high_floor_without_proof_is_kept_with_a_word(data_dir, rng):
+    head = nibabel.load(data_dir / "mri/clean_colin27_t1.nii.gz").get_fdata()
+    noisy = Chi(sigma=0.03, coils=32).sample(head[60:72] / head.max(), rng)
+    with pytest.warns(UserWarning, match='choose the noise "chi"'):
+        assert not isinstance(estimate_noise(noisy), Chi)

@@ -33,8 +33,6 @@ class ChiFit(Fit[Chi]):
         at_floor = survey.share_at_floor
         beside = survey.share_below(max(1.5 * step, sigma / 20)) - at_floor
         piled = darkest.coils < 3 and survey.values.floored and at_floor / 50 < beside < at_floor
-        if _at_stake(survey) > _MOST_UNPROVEN and darkest.evidence(survey.curve) <= 0:
-            return False
         return not piled and darkest.is_empty(survey)
 
     def estimated(self, model: Chi, survey: Survey) -> Chi:
@@ -72,8 +70,10 @@ class ChiFit(Fit[Chi]):
         return [Finding("unknown coils")] * assumed
 
     def burden_of_proof(self, model: Chi, survey: Survey) -> float:
-        dark_tail = magnitude.Darkest.of(survey).dark_tail
-        return _PROOF * _at_stake(survey) * max(dark_tail - 1, 1)
+        darkest = magnitude.Darkest.of(survey)
+        if _at_stake(survey) > _MOST_UNPROVEN and darkest.evidence(survey.curve) <= 0:
+            return np.inf
+        return _PROOF * _at_stake(survey) * max(darkest.dark_tail - 1, 1)
 
     def misfit(self, model: Chi, survey: Survey) -> float:
         sigma, coils = model._known("sigma"), model._known("coils")
