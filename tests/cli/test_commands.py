@@ -285,6 +285,8 @@ def test_the_command_says_that_it_found_a_movie_and_stripes(bregman, rng):
     scene = 20 + 60 * (np.indices((96, 96)).sum(0) % 24 < 8)
     movie = rng.poisson(scene, (12, 96, 96)) + rng.normal(0, 3, 96)
     tifffile.imwrite("in.tif", movie.astype(np.float32), photometric="minisblack", metadata=None)
-    said = bregman("denoise in.tif out.tif").out
-    assert all(words in said for words in ("axes TYX", "Column stripes", "Expected gain"))
-    assert "stripes" not in bregman("denoise in.tif b.tif --method auto:remove_patterns=false").out
+    said = bregman("denoise in.tif out.tif")
+    assert all(words in said.out for words in ("axes TYX", "Expected gain"))
+    assert "Column stripes" in said.err
+    said = bregman("denoise in.tif b.tif --method auto:remove_patterns=false")
+    assert "stripes" not in said.out + said.err

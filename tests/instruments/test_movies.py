@@ -58,11 +58,3 @@ def test_given_axes_win_over_names_and_names_over_a_recipe(rng):
     recipe = plan(named, "gaussian", "tv", axes="ZYX")
     assert recipe.axes == "ZYX"
     np.testing.assert_array_equal(recipe.run(named), recipe.run(values, axes="TYX"))
-
-
-def test_a_lively_movie_without_axes_gets_a_warning(cells, record):
-    lasting = cells((96, 96), 12)
-    noisy, _ = record([lasting + 0.9 * cells((96, 96), 12) for _ in range(12)])
-    noisy[:4] += 2 * cells((96, 96), 12)
-    with pytest.warns(UserWarning, match="could be time"):
-        assert plan(noisy).axes == "ZYX"

@@ -1,6 +1,5 @@
 """Telling a movie from a z-stack, where nothing names the first of three axes."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,13 @@ _FEWEST_FRAMES = 9  # fewer planes of a thick sample look alike too
 _SIDE, _LEAST_SIDE = 160, 16  # pixels
 _LONGEST = 24  # frames; over more, living samples move and bleach
 _STILL = 0.88  # the likeness of start, middle and end; a thin stack of a cylinder gave 0.87
-_DOUBTFUL = 0.5  # a lively calcium movie gave 0.6, and whole stacks at most 0.2
 _SCENE = 0.1  # the scene's share of the power, below which frames show only noise
 
 
 def is_movie(image: Any) -> bool:
     """Whether the same objects are in frames far apart.
 
-    Along Z they would have ended, since they do within a shorter distance in the plane. A thin
-    stack and a lively movie look alike, and give a warning.
+    Along Z they would have ended, since they do within a shorter distance in the plane.
     """
     space = tuple(axis for axis, size in enumerate(image.shape) if size > 1)
     count, *area = (image.shape[axis] for axis in space)
@@ -42,14 +39,7 @@ def is_movie(image: Any) -> bool:
     scene = shared.diagonal()
     if scene.sum() <= _SCENE * np.sum(even**2):
         return False
-    likeness = np.min((shared + shared.T) / np.maximum(np.add.outer(scene, scene), 1e-30))
-    if _DOUBTFUL < likeness <= _STILL:
-        warnings.warn(
-            "The first axis is taken for Z, but could be time. If this is a movie, state the axes "
-            "TYX, or brief events will be smoothed away.",
-            stacklevel=2,
-        )
-    return bool(likeness > _STILL)
+    return bool(np.all(shared + shared.T > _STILL * np.add.outer(scene, scene)))
 
 
 def _objects(frames: np.ndarray) -> np.ndarray:
