@@ -58,8 +58,8 @@ def test_one_helper_hands_over_several_kernels(toy):
 
 def test_a_helper_can_compile_from_the_real_module(toy):
     floats = numba.float32[::1]
-    name = (groups.__name__, "_centre")
-    warmup._start([name], (floats, numba.intp, floats, floats))
+    name = (groups.__name__, "sum_of_squares")
+    warmup._start([name], (floats, numba.intp))
     assert warmup._expected[name][0].wait(60) == 0
 
 
@@ -132,8 +132,8 @@ def test_a_script_runs_once_and_leaves_no_helper(tmp_path, end):
 @pytest.mark.parametrize(
     ("method", "kernels"),
     [
-        ("auto", {groups._mix, groups._filter}),
-        (methods.Auto(fast=True), {groups._mix}),
+        ("auto", {groups._estimate}),
+        (methods.Auto(fast=True), {groups._estimate}),
         ("dct", set()),
     ],
 )

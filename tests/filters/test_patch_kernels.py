@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft, ndimage
 
+from napari_bregman.compiled.low_rank import factorise
 from napari_bregman.compiled.matrices import invert, multiply
 from napari_bregman.filters.patches.dct import shrink_patches
 from napari_bregman.filters.patches.grid import box, starts, taper
@@ -18,6 +19,7 @@ from napari_bregman.noise.correlation import dct_basis
 from napari_bregman.operators.smoothing import box_mean
 
 CASES = [((37,), (9,)), ((15, 21), (4, 6)), ((7, 9, 12), (2, 3, 3))]
+EXACT = 1e-5  # a cutoff that drops nothing
 BLOCKS = [*CASES, ((9, 8, 11), (5, 1, 4)), ((6, 9, 20), (1, 7, 9)), ((9, 5, 8), (8, 2, 5))]
 
 
@@ -58,6 +60,29 @@ def test_matrix_inverse(size, rng):
     inverse = matrix.copy()
     invert(inverse.ravel(), size, np.zeros(64 * size, np.float32))
     np.testing.assert_allclose(inverse @ matrix, np.eye(size), atol=1e-3)
+
+
+def factors_of(x, least):
+    factors, left = np.zeros((2, x.shape[1] ** 2), np.float32)
+    rank = factorise(x.astype(np.float32).ravel(), x.shape, least, factors, left)
+    return factors.reshape(x.shape[1], -1)[:rank].astype(float)
+
+
+@given(st.integers(1, 12), st.integers(1, 9), st.integers(0, 30))
+def test_factors_give_the_product_with_a_row_for_each_direction(pairs, eights, directions):
+    rng = np.random.default_rng(directions)
+    x = rng.normal(size=(2 * pairs, directions)) @ rng.normal(size=(directions, 8 * eights))
+    factors = factors_of(x, 0.05)
+    assert len(factors) <= np.linalg.matrix_rank(x) + 1
+    np.testing.assert_allclose(factors.T @ factors, x.T @ x, atol=0.2)
+
+
+def test_factors_leave_out_the_weak_directions(rng):
+    strong = rng.normal(size=(32, 3)) @ rng.normal(size=(3, 40))
+    factors = factors_of(strong + 0.003 * rng.normal(size=strong.shape), 0.1)
+    assert len(factors) == 4
+    product = strong.T @ strong
+    assert np.linalg.norm(factors.T @ factors - product) < 0.01 * np.linalg.norm(product)
 
 
 @pytest.mark.parametrize(("shape", "block"), BLOCKS)
@@ -120,7 +145,7 @@ def test_mixing_is_a_constrained_ridge_regression(shape, patch, rng):
         system = np.block([[x @ x.T + np.diag(noise), np.ones((8, 1))], [np.ones(8), 0]])
         theta = np.linalg.solve(system, np.vstack([x @ x.T, np.ones(8)]))[:8].T
         estimates += zip(each, theta @ rows(data, each), 1 / (theta**2 @ noise), strict=True)
-    found = mix_patches(data, pilot, variance, groups, patch)
+    found = mix_patches(data, pilot, variance, groups, patch, EXACT)
     np.testing.assert_allclose(found, blended(shape, patch, estimates), atol=2e-3)
 
 
@@ -137,11 +162,24 @@ def test_filtering_is_the_groups_wiener_filter(shape, patch, coloured, rng):
         noise = basis.T @ np.diag(spectrum.ravel()) @ basis * np.sqrt(np.outer(level, level))
         signal = np.cov(rows(pilot, each).T, bias=True)
         gains = np.linalg.solve(signal + noise, signal)
-        weight = 1 / (level.sum() * (np.sum(gains**2) / level.size + 1 / 8))
+        weight = 1 / (level.sum() * (np.trace(gains @ gains) / level.size + 1 / 8))
         values = y.mean(0) + (y - y.mean(0)) @ gains
         estimates += [(where, row, weight) for where, row in zip(each, values, strict=True)]
-    found = filter_patches(data, pilot, variance, groups, patch, spectrum if coloured else None)
+    found = filter_patches(
+        data, pilot, variance, groups, patch, EXACT, spectrum if coloured else None
+    )
     np.testing.assert_allclose(found, blended(shape, patch, estimates), atol=3e-3)
+
+
+@pytest.mark.parametrize("estimate", [mix_patches, filter_patches])
+@pytest.mark.parametrize("contrast", np.logspace(1, 6, 11))  # to the end of float32
+def test_at_any_contrast_a_true_pilot_leaves_less_error_than_the_noise(estimate, contrast, rng):
+    scene = ndimage.gaussian_filter(rng.normal(size=(48, 48)), 2)
+    clean = (contrast * scene / scene.std()).astype(np.float32)
+    data = clean + rng.standard_normal(clean.shape, np.float32)
+    groups = find_groups(clean, (6, 6), (7, 7), (6, 6), 32, tie=0.01)
+    found = estimate(data, clean, np.ones_like(data), groups, (6, 6), 0.025)
+    assert np.std(found - clean) <= 1.02 * np.std(data - clean)
 
 
 def test_boxes_follow_the_spacing_and_fit_the_image():

@@ -42,6 +42,8 @@ def _filled(array: np.ndarray) -> np.ndarray:
 
 def is_fill(values: np.ndarray) -> np.ndarray:
     """The largest float32 and float64, which GDAL and numpy.nan_to_num write for "no value"."""
+    if values.dtype.kind == "f" and values.size and -3.4e38 < values.min() <= values.max() < 3.4e38:
+        return np.zeros(values.shape, bool)
     size = np.abs(values)
     huge = size > 3.4e38
     return huge & ((size < 3.403e38) | (size > 1.79e308)) if huge.any() else huge

@@ -6,7 +6,7 @@ A matrix is a flat float32 array and the distance between its rows.
 import numpy as np
 
 from .jit import inner_kernel
-from .simd import LANES, load, pick, splat, splat_at, store, tile_product, transpose
+from .simd import LANES, load, pick, splat, splat_at, store, tile_product, total, transpose
 
 # Numba compiles a callee anew for each plain constant that it is passed, but not for these.
 ZERO, ONE, EIGHT = np.intp(0), np.intp(1), np.intp(LANES)
@@ -63,17 +63,30 @@ def multiply(
 
 
 @inner_kernel
-def gram(
-    a: np.ndarray, strides: tuple[int, int], b: np.ndarray, c: np.ndarray, size: int, inner: int
-) -> None:
-    """C = AB where B is Aᵀ: the lower triangle, and then its mirror image."""
-    i = 0
-    while i < size:
-        rows = LANES if i else min(2 * LANES, size)
-        multiply(a[i * strides[0] :], strides, b, c[i * size :], size, (rows, inner, i + rows), SET)
-        for j in range(0, i, LANES):
-            transpose(c, i * size + j, size, c, j * size + i, size)
-        i += rows
+def transposed(matrix: np.ndarray, shape: tuple[int, int], out: np.ndarray) -> None:
+    """Both sides come in eights."""
+    rows, columns = shape
+    for i in range(0, rows, LANES):
+        for j in range(0, columns, LANES):
+            transpose(matrix, i * columns + j, columns, out, j * rows + i, rows)
+
+
+@inner_kernel
+def scale_columns(matrix: np.ndarray, shape: tuple[int, int], factors: np.ndarray) -> None:
+    rows, columns = shape
+    for at in range(0, rows * columns, columns):
+        for j in range(0, columns, LANES):
+            store(matrix, at + j, load(matrix, at + j) * load(factors, j))
+
+
+@inner_kernel
+def sum_of_squares(values: np.ndarray, size: int) -> np.float32:
+    """Of the first values, which come in sixteens."""
+    even = odd = splat(0)
+    for at in range(0, size, 2 * LANES):
+        first, second = load(values, at), load(values, at + LANES)
+        even, odd = even + first * first, odd + second * second
+    return total(even + odd)
 
 
 @inner_kernel
@@ -81,13 +94,7 @@ def invert(matrix: np.ndarray, size: int, scratch: np.ndarray) -> None:
     """Invert a positive definite matrix in place, by Gauss-Jordan steps of eight pivots.
 
     `size` is a multiple of eight, and `scratch` has room for 64 vectors and for eight rows.
-    Eigenvalues are raised by a millionth of their sum, which keeps float32 stable at any condition.
     """
-    least = np.float32(1e-25)
-    for i in range(size):
-        least += np.float32(1e-6) * matrix[i * size + i]
-    for i in range(size):
-        matrix[i * size + i] += least
     zero = splat(0)
     for first in range(0, size, LANES):
         pivots = matrix[first * size :]

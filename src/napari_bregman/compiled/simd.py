@@ -109,6 +109,20 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def greatest(_: Any, value: Any) -> Any:
+    """The largest lane, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        [most] = args
+        for shift in (4, 2, 1):
+            other = _shuffle(builder, most, most, [i ^ shift for i in range(8)])
+            most = builder.select(builder.fcmp_ordered("<", most, other), other, most)
+        return most
+
+    return _lanes(_lanes), generate
+
+
+@intrinsic
 def pick(_: Any, left: Any, right: Any, less: Any, otherwise: Any) -> Any:
     """In each lane, ``less if left < right else otherwise``."""
 

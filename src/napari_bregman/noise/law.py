@@ -60,7 +60,8 @@ class Law(ABC):
         return 0.0
 
     def to_natural(self, image: np.ndarray) -> np.ndarray:
-        return ((np.asarray(image, float) - self.zero) / self.scale).astype(np.float32, order="C")
+        natural = np.empty(np.broadcast(image, self.zero, self.scale).shape, np.float32)
+        return np.divide(np.subtract(image, self.zero, dtype=float), self.scale, out=natural)
 
     def to_image(self, signal: np.ndarray) -> np.ndarray:
         return np.asarray(signal, float) * self.scale + self.zero

@@ -38,6 +38,8 @@ class Cascade:
         The scale is ``sqrt(data + root_shift)``, or linear for None.
     excess : ndarray or None
         A factor on each voxel's variance.
+    guide : ndarray or None
+        The image in which similar patches are sought, if not each pass's pilot.
     """
 
     data: np.ndarray
@@ -48,6 +50,7 @@ class Cascade:
     root_shift: float | None = None
     tick: Callable[[], None] = lambda: None
     excess: np.ndarray | None = None
+    guide: np.ndarray | None = None
 
     def run(self, passes: tuple[Pass, ...], pilot: np.ndarray | None = None) -> np.ndarray:
         """Without a pilot the first pass thresholds, and must be `SlidingDCT`."""
@@ -109,22 +112,32 @@ class Cascade:
         if self.root_shift is None:
             return self._sliding_dct(settings, self.data, None, self.noise(nearby) + _TINY)
         root = np.sqrt(np.maximum(self.data + self.root_shift, 0))
-        estimate = self._sliding_dct(settings, root, None, self._tangent(nearby)[2])
-        square = np.maximum(estimate, 0) ** 2 - self.root_shift
+        square = self._squared(self._sliding_dct(settings, root, None, self._tangent(nearby)[2]))
         return square + self._tangent(square)[2]  # a mean square includes the variance
 
     def _refined(self, settings: Pass, pilot: np.ndarray) -> np.ndarray:
         if self.root_shift is None:
             return self._pass(settings, self.data, pilot, self.noise(pilot) + _TINY)
         mean, root, variance = self._tangent(pilot)
-        data = root + (self.data - mean) / (2 * root)
-        return np.maximum(self._pass(settings, data, root, variance), 0) ** 2 - self.root_shift
+        data = np.subtract(self.data, mean, out=mean)
+        data /= root
+        data *= 0.5
+        data += root
+        return self._squared(self._pass(settings, data, root, variance))
+
+    def _squared(self, root: np.ndarray) -> np.ndarray:
+        """Back from the root's scale, in place: fresh arrays cost as much as the arithmetic."""
+        np.square(np.maximum(root, 0, out=root), out=root)
+        return np.subtract(root, self.root_shift or 0, out=root)
 
     def _tangent(self, pilot: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The pilot, its root, and the noise variance on the root's scale."""
         mean = np.maximum(pilot, self._least)
         shifted = mean + self.root_shift
-        return mean, np.sqrt(shifted), self.noise(mean) / (4 * shifted) + _TINY
+        variance = self.noise(mean) / shifted
+        variance *= 0.25
+        variance += _TINY
+        return mean, np.sqrt(shifted, out=shifted), variance
 
     @cached_property
     def _least(self) -> np.ndarray:
@@ -148,12 +161,12 @@ class Cascade:
         self, settings: SlidingDCT, data: np.ndarray, pilot: np.ndarray | None, variance: np.ndarray
     ) -> np.ndarray:
         variance = variance * settings.noise
-        result = np.zeros_like(data)
+        results = []
         for size in settings.sizes:
             self.tick()
             patch = box(size, data.shape, self.spacing)
             step = tuple(min(max(side // settings.overlap, 2), -(-side // 2)) for side in patch)
-            result += shrink_patches(
+            result = shrink_patches(
                 data,
                 pilot,
                 variance,
@@ -162,7 +175,8 @@ class Cascade:
                 spectrum=self.spectrum(patch),
                 origin=self.origin,
             )
-        return result / len(settings.sizes)
+            results.append(result)
+        return results[0] if len(results) == 1 else sum(results[1:], results[0]) / len(results)
 
     def _groups(
         self, settings: Grouping, data: np.ndarray, pilot: np.ndarray, variance: np.ndarray
@@ -173,13 +187,17 @@ class Cascade:
             return pilot
         self.tick()
         step = tuple(max(round(side * settings.step), 1) for side in patch)
-        tie = box_mean(variance, self._radius(settings.patch)) * settings.tie
-        groups = find_groups(pilot, patch, radius, step, count, tie, self.origin)
+        guide = pilot if self.guide is None else self.guide
+        groups = find_groups(
+            guide, patch, radius, step, count, variance * settings.tie, self.origin
+        )
         self.tick()
         variance = variance * settings.noise
         if settings.mix:
-            return mix_patches(data, pilot, variance, groups, patch)
-        return filter_patches(data, pilot, variance, groups, patch, self.spectrum(patch))
+            return mix_patches(data, pilot, variance, groups, patch, settings.cutoff)
+        return filter_patches(
+            data, pilot, variance, groups, patch, settings.cutoff, self.spectrum(patch)
+        )
 
     def _radius(self, voxels: int) -> tuple[int, ...]:
         return tuple(side // 2 for side in box(voxels, self.data.shape, self.spacing))

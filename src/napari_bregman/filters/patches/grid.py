@@ -34,8 +34,8 @@ def lengths(by_ndim: Sequence[float], spacing: tuple[float, ...]) -> tuple[int, 
 
 def starts(size: int, side: int, step: int, origin: int) -> np.ndarray:
     """First indices of patches that cover an axis, on a grid counted from the image's corner."""
-    inner = np.arange(-origin % step, size - side, step)
-    return np.unique(np.concatenate([[0], inner, [size - side]])).astype(np.intp)
+    inner = range(-origin % step, size - side, step)
+    return np.array(sorted({0, *inner, size - side}), np.intp)
 
 
 def taper(side: int) -> np.ndarray:
@@ -53,6 +53,6 @@ def flat_offsets(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarra
 
 def flat(array: np.ndarray) -> np.ndarray:
     """A flat float32 copy, with room to load a vector at its last voxel."""
-    copy = np.zeros(array.size + 8, np.float32)
-    copy[: array.size] = array.ravel()
+    copy = np.empty(array.size + 8, np.float32)
+    copy[: array.size], copy[array.size :] = array.ravel(), 0
     return copy

@@ -1,43 +1,49 @@
 """Two linear estimates within groups of similar patches.
 
-A group's patches are the rows of Y, and those of a pilot, less their mean, the rows of X.
+A group's patches are the rows of Y, and those of a pilot the rows of X, both less their mean patch
+and in units of the noise.
 
-- `mix_patches` combines rows (Herbreteau and Kervrann, 2022): (I - D(XXᵀ + D)⁻¹)Y, with D the
-  noise energy of each patch, and rows that are made to sum to 1.
-- `filter_patches` combines columns (Lebrun, Buades and Morel, 2013): about their mean, patches are
-  multiplied by I - (XᵀX + N)⁻¹N, with N the noise covariance summed over the group.
+- `mix_patches` combines rows (Herbreteau and Kervrann, 2022): XXᵀ(XXᵀ + I)⁻¹Y.
+- `filter_patches` combines columns (Lebrun, Buades and Morel, 2013): Y(XᵀX + I)⁻¹XᵀX.
 
 The first trusts the pilot for how patches relate, the second for what they look like. So each
 mends the other's errors, and one after the other beats either twice.
+
+Either product of X is replaced by LᵀL, where L has a row for each direction that holds more than
+the pilot's own errors. That leaves those errors out, and makes the gain Lᵀ(LLᵀ + I)⁻¹L, whose
+work follows the detail in the group.
 """
 
 import math
-from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 
 import numpy as np
 from numba import typeof
 
 from ...compiled import warmup
 from ...compiled.jit import inner_kernel
+from ...compiled.low_rank import factorise, wiener_gains
 from ...compiled.matrices import (
-    ADD,
     ONE,
     SET,
     aligned,
     aligned_zeros,
-    gram,
-    invert,
     multiply,
+    scale_columns,
+    sum_of_squares,
+    transposed,
     whole_lanes,
 )
-from ...compiled.simd import LANES, load, splat, splat_at, store, total, transpose
+from ...compiled.simd import LANES, load, splat, store
 from ...operators.smoothing import separable
-from .grid import flat, flat_offsets, taper
+from .gathering import Arrays, centre, gather, layout_of, mean_patch, scatter
+from .grid import flat, taper
 
-Arrays = tuple[np.ndarray, ...]
-_FLAT = 0.15  # a group whose gains would sum to less than this is simply averaged
+# The energy of X. Under the first plus the cutoff, gains would be next to nothing: it is averaged.
+# Above the second, float32 would lose more than the noise, so it is left as it is.
+_FLAT, _RICHEST = 0.15, 3e5
 _VARIANCE_PATCHES = 8  # a group's patches are alike, so a few tell its noise
+_LEAST_POWER = 1e-3  # of the noise at any frequency, which bounds what whitening amplifies
 
 
 def mix_patches(
@@ -46,13 +52,15 @@ def mix_patches(
     variance: np.ndarray,
     groups: np.ndarray,
     patch: tuple[int, ...],
+    cutoff: float,
 ) -> np.ndarray:
     """Denoise `data`, whose noise has the given variance in each voxel.
 
-    `groups` comes from `find_groups` with the same `patch`, and with a count in eights.
+    `groups` comes from `find_groups` with the same `patch`, and with a count in eights. Directions
+    are taken until one has less than `cutoff` of the noise's energy.
     """
     energy = separable(variance, [np.pad(np.ones(side), (side - 1, 0)) for side in patch])
-    return _aggregate(_mix, data, pilot, energy, groups, patch, np.empty(0, np.float32))
+    return _aggregate(True, (data, pilot, energy), groups, patch, cutoff, None)
 
 
 def filter_patches(
@@ -61,253 +69,214 @@ def filter_patches(
     variance: np.ndarray,
     groups: np.ndarray,
     patch: tuple[int, ...],
+    cutoff: float,
     spectrum: np.ndarray | None = None,
 ) -> np.ndarray:
     """Like `mix_patches`. `spectrum` is the relative variance of a patch's DCT coefficients."""
-    correlation = np.empty(0, np.float32)
-    if spectrum is not None:
-        from ...noise.correlation import dct_basis  # here, to spare compiling helpers SciPy
-
-        basis = reduce(np.kron, map(dct_basis, patch))
-        matrix = np.einsum("ki,k,kj->ij", basis, spectrum.ravel(), basis)
-        correlation = aligned(np.pad(matrix, (0, -len(matrix) % LANES)))
-    return _aggregate(_filter, data, pilot, variance, groups, patch, correlation)
+    return _aggregate(False, (data, pilot, variance), groups, patch, cutoff, spectrum)
 
 
-def compile_groups(helpers: int, draft: bool) -> None:
-    """Have other processes compile these kernels, which take longest and are needed last."""
+def compile_groups(helpers: int) -> None:
+    """Have another process compile the kernel, which takes longest and is needed last."""
+    warmup.compile_ahead([_estimate], _signature(), helpers)
+
+
+@cache
+def _signature() -> tuple:
+    """Of `_estimate`, as `_aggregate` calls it."""
     floats, offsets = np.empty(0, np.float32), np.empty(0, np.intp)
     groups, layout = np.empty((1, 1), np.int32), (offsets, offsets, floats, floats)
-    arguments = ((floats,) * 5, groups, layout, 0, floats, (floats,) * 5, (floats,) * 4)
-    kernels = [_mix] if draft else [_mix, _filter]
-    warmup.compile_ahead(kernels, tuple(map(typeof, arguments)), helpers)
+    task, whitening = (True, 0, 0.0), (floats,) * 2
+    arguments = ((floats,) * 5, groups, layout, task, whitening, (floats,) * 6, (floats,) * 7)
+    return tuple(map(typeof, arguments))
+
+
+def _whitening(patch: tuple[int, ...], spectrum: np.ndarray | None) -> Arrays:
+    """The matrix that turns a patch's noise white, and its inverse. Empty if it is white."""
+    if spectrum is None:
+        return (np.empty(0, np.float32),) * 2
+    from ...noise.correlation import dct_basis  # here, to spare compiling helpers SciPy
+
+    basis = reduce(np.kron, map(dct_basis, patch))
+    deviation = np.sqrt(np.maximum(spectrum, _LEAST_POWER)).reshape(-1, 1)
+    pair = (basis / deviation).T, basis * deviation
+    return tuple(aligned(np.pad(each, (0, -len(each) % LANES))) for each in pair)
 
 
 def _aggregate(
-    estimate: Callable[..., None],
-    data: np.ndarray,
-    pilot: np.ndarray,
-    noise: np.ndarray,
+    mix: bool,
+    images: Arrays,
     groups: np.ndarray,
     patch: tuple[int, ...],
-    correlation: np.ndarray,
+    cutoff: float,
+    spectrum: np.ndarray | None,
 ) -> np.ndarray:
-    """The weighted mean of all the patches that `estimate` gives for each voxel."""
-    voxels, tapers = math.prod(patch), list(map(taper, patch))
-    size = whole_lanes(voxels)
-    most = max(size, groups.shape[1])
-    # A patch is copied in runs of eight voxels. A run's surplus is overwritten by the next run.
-    runs = [*map(np.arange, patch[:-1]), np.arange(0, patch[-1], LANES)]
-    fade = reduce(np.multiply.outer, [*tapers[:-1], np.pad(tapers[-1], (0, -patch[-1] % LANES))])
-    layout = (flat_offsets(runs, data.shape), flat_offsets(runs, patch), aligned(fade))
-    sums, corner_weights = np.zeros((2, data.size + LANES), np.float32)
-    estimate(
-        (flat(data), flat(pilot), flat(noise), sums, corner_weights),
+    """The weighted mean of all the estimates of each voxel."""
+    shape, size = images[0].shape, images[0].size
+    most = max(whole_lanes(math.prod(patch)), groups.shape[1])
+    sums, corner_weights = np.zeros((2, size + LANES), np.float32)
+    _estimate(
+        (*map(flat, images), sums, corner_weights),
         groups,
-        (*layout, aligned(np.arange(size) < voxels)),
-        voxels,
-        correlation,
-        tuple(aligned_zeros(most * most + LANES) for _ in range(5)),
-        tuple(aligned_zeros(length * most) for length in (64, 1, 1, 1)),
+        layout_of(patch, shape),
+        (mix, math.prod(patch), float(cutoff)),
+        _whitening(patch, spectrum),
+        tuple(aligned_zeros(most * most + LANES) for _ in range(6)),
+        tuple(aligned_zeros(length * most + LANES) for length in (64, 1, 1, 1, 1, 1, 1)),
     )
     # Corners lie a patch's length from the far borders, but mirroring would repeat the near ones.
-    corner_weights = np.pad(
-        corner_weights[: data.size].reshape(data.shape), [(n - 1, 0) for n in patch]
-    )
-    weights = separable(corner_weights, [np.pad(t[::-1], (t.size - 1, 0)) for t in tapers])
-    return sums[: data.size].reshape(data.shape) / weights[tuple(map(slice, data.shape))]
+    corner_weights = np.pad(corner_weights[:size].reshape(shape), [(n - 1, 0) for n in patch])
+    weights = separable(corner_weights, [np.pad(taper(n), (n - 1, 0)) for n in patch])
+    return sums[:size].reshape(shape) / weights[tuple(map(slice, shape))]
+
+
+@inner_kernel
+def _estimate(
+    images: Arrays,
+    groups: np.ndarray,
+    layout: Arrays,
+    task: tuple[bool, int, float],
+    whitening: Arrays,
+    matrices: Arrays,
+    vectors: Arrays,
+) -> None:
+    data, pilot, noise, sums, corner_weights = images
+    patches, turned, factors, columns, inverse, gains = matrices
+    scratch, deviation, by_patch, by_voxel, shares, mean, trust = vectors
+    (mix, voxels, cutoff), whiten, used = task, whitening[0], layout[3]
+    count, size = shape = groups.shape[1], used.size
+    terms, length = (size, count) if mix else shape
+    for i in range(count):
+        by_patch[i], shares[i] = 1, 1 / count
+    for j in range(size):
+        by_voxel[j] = used[j]
+    for g in range(groups.shape[0]):
+        group = groups[g]
+        if mix:
+            level = _noise_of_patches(noise, group, deviation, by_patch, shares)
+        else:
+            level = _noise_of_voxels(noise, group, layout, patches, shares, deviation, by_voxel)
+        gather(pilot, group, layout, patches)
+        mean_patch(patches, count, shares, used, mean)
+        energy, rank = centre(patches, shape, mean, by_patch, by_voxel), 0
+        if whiten.size:
+            multiply(patches, (size, ONE), whiten, turned, size, (count, voxels, size), SET)
+            energy = sum_of_squares(turned, count * size)
+        if _FLAT + cutoff < energy < _RICHEST:
+            if mix:
+                transposed(patches, shape, turned)
+            x = turned if mix or whiten.size > 0 else patches
+            rank = factorise(x, (terms, length), cutoff, factors, scratch)
+
+        gather(data, group, layout, patches)
+        mean_patch(patches, count, shares, used, mean)
+        if rank:
+            wiener_gains(factors, (rank, length), columns, inverse, gains, scratch)
+            centre(patches, shape, mean, by_patch, by_voxel)
+            if mix:
+                _mix(matrices, shape, rank, deviation, level, trust)
+            else:
+                _filter(matrices, shape, rank, deviation, level, trust, voxels, whitening)
+        else:
+            averaged = energy < _RICHEST
+            unwanted = patches[: count * size] if averaged else mean[:size]
+            for j in range(0, unwanted.size, LANES):
+                store(unwanted, j, splat(0))
+            for i in range(count):
+                trust[i] = 1 / (level * (1 if averaged else count))
+        scatter(patches, mean, trust, group, layout, sums, corner_weights)
 
 
 @inner_kernel
 def _mix(
-    images: Arrays,
-    groups: np.ndarray,
-    layout: Arrays,
-    voxels: int,
-    _: np.ndarray,
     matrices: Arrays,
-    vectors: Arrays,
+    shape: tuple[int, int],
+    rank: int,
+    deviation: np.ndarray,
+    level: float,
+    trust: np.ndarray,
 ) -> None:
-    data, pilot, energy, sums, corner_weights = images
-    patches, transposed, estimates, theta = matrices[:4]
-    scratch, noise, row_sums, trust = vectors
-    count, size = groups.shape[1], layout[3].size
-    for g in range(groups.shape[0]):
-        group = groups[g]
-        _gather(pilot, group, layout, patches)
-        level = energy[group[0]]
-        if _centre(patches, count, layout[3], row_sums) < _FLAT * level:
-            _average(images, group, layout, np.float32(count) / level, patches, estimates)
-            continue
-        for i in range(0, count, LANES):
-            for j in range(0, size, LANES):
-                transpose(patches, i * size + j, size, transposed, j * count + i, count)
-        gram(patches, (size, ONE), transposed, theta, count, voxels)
-        for i in range(count):
-            noise[i] = energy[group[i]]
-            theta[i * count + i] += noise[i]
-        invert(theta, count, scratch)
-
-        whole = splat(0)
-        for j in range(0, count, LANES):
-            column = splat(0)
-            for i in range(count):
-                column += load(theta, i * count + j)
-            store(row_sums, j, column)
-            whole += column
-        share = np.float32(1) / total(whole)
-        for i in range(count):
-            factor, excess, left = splat(-noise[i]), splat(share * row_sums[i]), splat(0)
-            for j in range(0, count, LANES):
-                entry = factor * (load(theta, i * count + j) - excess * load(row_sums, j))
-                store(theta, i * count + j, entry)
-                left += entry * entry * load(noise, j)
-            own = theta[i * count + i]
-            theta[i * count + i] = own + np.float32(1)
-            # The noise that this row leaves; rounding must not take it below a plain mean's.
-            variance = total(left) + (own + own + np.float32(1)) * noise[i]
-            trust[i] = np.float32(1) / max(variance, np.float32(1e-3) * noise[i])
-
-        _gather(data, group, layout, patches)
-        multiply(theta, (count, ONE), patches, estimates, size, (count, count, size), SET)
-        _scatter(estimates, trust, group, layout, sums, corner_weights)
+    """Replace Y by its estimate, and trust each row as the inverse of the noise that it keeps."""
+    (patches, turned, factors, _, _, gains), (count, size) = matrices, shape
+    for j in range(0, count, LANES):
+        kept = splat(0)
+        for at in range(j, rank * count, count):
+            kept += load(gains, at) * (load(factors, at) - load(gains, at))
+        store(trust, j, splat(1) / (splat(level) + load(deviation, j) * load(deviation, j) * kept))
+    scale_columns(gains, (rank, count), deviation)
+    multiply(factors, (count, ONE), patches, turned, size, (rank, count, size), SET)
+    multiply(gains, (ONE, count), turned, patches, size, (count, rank, size), SET)
 
 
 @inner_kernel
 def _filter(
-    images: Arrays,
-    groups: np.ndarray,
-    layout: Arrays,
-    voxels: int,
-    correlation: np.ndarray,
     matrices: Arrays,
-    vectors: Arrays,
-) -> None:
-    data, pilot, variance, sums, corner_weights = images
-    patches, estimates, inverse, covariance, gains = matrices
-    scratch, noise, mean, trust = vectors
-    count, used = groups.shape[1], layout[3]
-    size = used.size
-    for g in range(groups.shape[0]):
-        group = groups[g]
-        for i in range(_VARIANCE_PATCHES):
-            few = group[i * count // _VARIANCE_PATCHES :][:1]
-            _gather(variance, few, layout, patches[i * size :])
-        _centre(patches, np.intp(_VARIANCE_PATCHES), used, noise)
-        level = np.float32(0)
-        for i in range(voxels):
-            level += noise[i]
-        for i in range(size):
-            noise[i] = np.float32(count) * (noise[i] if i < voxels else level)
-        _gather(pilot, group, layout, patches)
-        if _centre(patches, count, used, mean) < _FLAT * count * level / voxels:
-            _average(images, group, layout, np.float32(count) / level, patches, estimates)
-            continue
-        gram(patches, (ONE, size), patches, inverse, size, count)
-
-        if correlation.size:
-            for i in range(size):
-                mean[i] = np.sqrt(noise[i])
-            for i in range(size):
-                for j in range(0, size, LANES):
-                    at = i * size + j
-                    entry = load(correlation, at) * load(mean, j) * splat_at(mean, i)
-                    store(covariance, at, splat(0) - entry)
-                    store(inverse, at, load(inverse, at) + entry)
-            invert(inverse, size, scratch)
-            multiply(inverse, (size, ONE), covariance, gains, size, (size, size, size), SET)
-        else:
-            for i in range(size):
-                inverse[i * size + i] += noise[i]
-            invert(inverse, size, scratch)
-            for i in range(voxels):
-                for j in range(0, size, LANES):
-                    store(
-                        gains, i * size + j, splat(0) - load(inverse, i * size + j) * load(noise, j)
-                    )
-        for i in range(voxels):
-            gains[i * size + i] += np.float32(1)
-        left = splat(0)
-        for i in range(0, voxels * size, LANES):
-            left += load(gains, i) * load(gains, i)
-        weight = np.float32(1) / (level * np.float32(total(left) / voxels + 1 / count))
-
-        _gather(data, group, layout, patches)
-        _centre(patches, count, used, mean)
-        for i in range(count):
-            trust[i] = weight
-            for j in range(0, size, LANES):
-                store(estimates, i * size + j, load(mean, j))
-        multiply(patches, (size, ONE), gains, estimates, size, (count, voxels, size), ADD)
-        _scatter(estimates, trust, group, layout, sums, corner_weights)
-
-
-@inner_kernel
-def _gather(image: np.ndarray, group: np.ndarray, layout: Arrays, patches: np.ndarray) -> None:
-    in_image, in_patch, _, used = layout
-    for i in range(group.size):
-        corner, row = group[i], i * used.size
-        for run in range(in_image.size):
-            at = np.uintp(run)
-            store(patches, row + in_patch[at], load(image, corner + in_image[at]))
-
-
-@inner_kernel
-def _centre(patches: np.ndarray, count: int, used: np.ndarray, mean: np.ndarray) -> float:
-    """Take out the mean patch and clear what lies past a patch's end. Returns the energy left."""
-    energy = splat(0)
-    for j in range(0, used.size, LANES):
-        even, odd, keep = splat(0), splat(0), load(used, j)
-        for at in range(j, count * used.size, 2 * used.size):
-            even, odd = even + load(patches, at), odd + load(patches, at + used.size)
-        average = (even + odd) * splat(1 / count)
-        store(mean, j, average * keep)
-        even = odd = splat(0)
-        for at in range(j, count * used.size, 2 * used.size):
-            first = (load(patches, at) - average) * keep
-            second = (load(patches, at + used.size) - average) * keep
-            store(patches, at, first), store(patches, at + used.size, second)
-            even, odd = even + first * first, odd + second * second
-        energy += even + odd
-    return total(energy)
-
-
-@inner_kernel
-def _average(
-    images: Arrays,
-    group: np.ndarray,
-    layout: Arrays,
-    weight: float,
-    patches: np.ndarray,
-    mean: np.ndarray,
-) -> None:
-    """The estimate for a group whose pilot patches hardly differ, as in empty background."""
-    in_image, in_patch, fade, used = layout
-    data, _, _, sums, corner_weights = images
-    _gather(data, group, layout, patches)
-    _centre(patches, group.size, used, mean)
-    for run in range(in_image.size):
-        value = splat(weight) * load(fade, run * LANES) * load(mean, in_patch[run])
-        for corner in group:
-            store(sums, corner + in_image[run], load(sums, corner + in_image[run]) + value)
-    for corner in group:
-        corner_weights[corner] += weight
-
-
-@inner_kernel
-def _scatter(
-    estimates: np.ndarray,
+    shape: tuple[int, int],
+    rank: int,
+    deviation: np.ndarray,
+    level: float,
     trust: np.ndarray,
+    voxels: int,
+    whitening: Arrays,
+) -> None:
+    """Like `_mix`."""
+    (patches, turned, factors, forth, inverse, back), (count, size) = matrices, shape
+    (whiten, colour), padded = whitening, (rank + LANES - 1) // LANES * LANES
+    for i in range(padded):
+        inverse[i * padded + i] -= np.float32(1)
+    kept = level * (1 + sum_of_squares(inverse, padded * padded) * count / voxels)
+    for i in range(count):
+        trust[i] = 1 / kept
+    if whiten.size:
+        multiply(whiten, (size, ONE), forth, inverse, padded, (size, size, padded), SET)
+        multiply(back, (size, ONE), colour, factors, size, (rank, size, size), SET)
+        forth, back = inverse, factors
+    scale_columns(back, (rank, size), deviation)
+    multiply(patches, (size, ONE), forth, turned, padded, (count, voxels, padded), SET)
+    multiply(turned, (padded, ONE), back, patches, size, (count, rank, size), SET)
+
+
+@inner_kernel
+def _noise_of_patches(
+    energy: np.ndarray,
+    group: np.ndarray,
+    deviation: np.ndarray,
+    inverse: np.ndarray,
+    shares: np.ndarray,
+) -> np.float32:
+    """Fill in each patch's deviation, and its share of the mean patch, whose noise is returned."""
+    precision = np.float32(0)
+    for i in range(group.size):
+        shares[i] = energy[group[i]]
+    for i in range(group.size):
+        deviation[i] = np.sqrt(shares[i])
+        inverse[i] = np.float32(1) / deviation[i]
+        precision += inverse[i] * inverse[i]
+    for i in range(group.size):
+        shares[i] = inverse[i] * inverse[i] / precision
+    return np.float32(1) / precision
+
+
+@inner_kernel
+def _noise_of_voxels(
+    variance: np.ndarray,
     group: np.ndarray,
     layout: Arrays,
-    sums: np.ndarray,
-    corner_weights: np.ndarray,
-) -> None:
-    in_image, in_patch, fade, used = layout
-    for i in range(group.size):
-        corner, row, weight = group[i], i * used.size, splat_at(trust, i)
-        corner_weights[corner] += trust[i]
-        for run in range(in_image.size):
-            at = corner + in_image[np.uintp(run)]
-            faded = weight * load(fade, run * LANES)
-            store(sums, at, load(sums, at) + faded * load(estimates, row + in_patch[np.uintp(run)]))
+    patches: np.ndarray,
+    shares: np.ndarray,
+    deviation: np.ndarray,
+    inverse: np.ndarray,
+) -> np.float32:
+    """Fill in each voxel's deviation over the whole group. Returns the mean patch's noise."""
+    used, count = layout[3], group.size
+    for i in range(_VARIANCE_PATCHES):
+        gather(
+            variance, group[i * count // _VARIANCE_PATCHES :][:1], layout, patches[i * used.size :]
+        )
+    mean_patch(patches, np.intp(_VARIANCE_PATCHES), shares, used, deviation)
+    level, scale = np.float32(0), np.float32(count * count / _VARIANCE_PATCHES)
+    for i in range(used.size):
+        level += deviation[i]
+        deviation[i] = np.sqrt(scale * deviation[i])
+        inverse[i] = used[i] / (deviation[i] + (np.float32(1) - used[i]))
+    return level / np.float32(_VARIANCE_PATCHES)

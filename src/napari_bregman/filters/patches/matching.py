@@ -43,7 +43,8 @@ def find_groups(
 
     Any number of axes will do. The search goes `radius` voxels each way, and on the last axis on
     to a whole number of vectors, so 3, 7, 11 or 15 waste nothing there. `count` may not exceed
-    `most_matches`. The guide should be denoised, since only every other voxel is compared.
+    `most_matches`. The guide should be denoised, since only the voxels whose indices are all even
+    or all odd are compared: half of a plane's, and a quarter of a volume's.
 
     Candidates whose mean squared difference is under `tie`, a number or an image, count as equal
     and are taken in a fixed, scrambled order. Ranking them would pick those that share the guide's
@@ -64,7 +65,8 @@ def find_groups(
     corners = flat_offsets(places, shape)
     references = flat_offsets([at + r for at, r in zip(places, reach, strict=True)], padded.shape)
     voxels = flat_offsets(list(map(np.arange, patch)), padded.shape)
-    voxels = voxels[np.indices(patch).sum(0).ravel() % 2 == 0]
+    parities = np.indices(patch).reshape(len(patch), -1)[np.greater(patch, 1)] % 2
+    voxels = voxels[(parities == parities[:1]).all(0) if len(parities) > 1 else slice(0, None, 2)]
     vectors = flat_offsets(shifts, padded.shape)
     moves = np.add.outer(flat_offsets(shifts, shape), np.arange(LANES)).ravel()
     size = -(-moves.size // _BATCH) * _BATCH

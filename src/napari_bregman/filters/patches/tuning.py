@@ -34,6 +34,9 @@ class Grouping:
     step: float  # in patch lengths
     tie: float  # in noise variances
     noise: float = 1.0
+    # Of the noise's energy: the weakest direction that is estimated. In a plane faint directions
+    # are still texture; in a volume they are mostly the pilot's errors, and better left out.
+    cutoff: float = 0.02
 
 
 Pass = SlidingDCT | Grouping
@@ -54,14 +57,16 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     2: (
         SlidingDCT((64, 256)),
         Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.04, noise=0.9),
-        Grouping(mix=False, patch=36, window=961, count=48, step=1, tie=0.025, noise=0.7),
+        Grouping(mix=False, patch=36, window=961, count=48, step=1, tie=0.032, noise=0.7),
         Polish((1024,), 2, noise=0.7),
     ),
     3: (
-        SlidingDCT((512,), noise=1.05),
-        Grouping(mix=True, patch=125, window=1331, count=48, step=1, tie=0.03, noise=1.2),
-        Grouping(mix=False, patch=64, window=1331, count=64, step=1, tie=0.02, noise=1.1),
-        Polish((4096,), 2),
+        SlidingDCT((512,), 2, noise=0.9),
+        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.25),
+        Grouping(
+            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.3
+        ),
+        Polish((1728,), 2, noise=0.9, agreement=0.015),
     ),
 }
 
@@ -71,10 +76,10 @@ _LIGHT_PLANE = (
 )
 DRAFT: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:2],
-    2: (SlidingDCT((256,), 2), _LIGHT_PLANE[1]),
+    2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], cutoff=0.15)),
     3: (
         SlidingDCT((512,), 2),
-        Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04),
+        Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04, cutoff=0.3),
     ),
 }
 
@@ -88,11 +93,7 @@ LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
         Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=1.1),
         Grouping(mix=False, patch=24, window=961, count=64, step=1, tie=0.08),
     ),
-    3: (
-        GROUPS[3][0],
-        Grouping(mix=True, patch=125, window=729, count=32, step=1, tie=0.03, noise=1.2),
-        Grouping(mix=False, patch=64, window=729, count=64, step=1, tie=0.02, noise=1.1),
-    ),
+    3: GROUPS[3][:3],
 }
 _SMOOTH_FULL_SIZE: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1],

@@ -29,8 +29,8 @@ def _group_rounds(ndim: int) -> list[Pass]:
     A blurred image has few sharp patches to learn from, so the windows are wide.
     """
     small, medium, large = ((12, 24, 48), (16, 64, 144), (27, 64, 125))[ndim - 1]
-    window, step = ((256, 0.25), (2025, 0.6), (343, 1))[ndim - 1]
-    mix = partial(Grouping, mix=True, window=window, count=32, step=step, tie=0.09)
+    window, step, cutoff = ((256, 0.25, 0.02), (2025, 0.6, 0.06), (343, 1, 0.2))[ndim - 1]
+    mix = partial(Grouping, mix=True, window=window, count=32, step=step, tie=0.09, cutoff=cutoff)
     patch, count = ((16, 32), (25, 48), (64, 64))[ndim - 1]
     wiener = mix(mix=False, patch=patch, count=count, step=0.25 if ndim == 1 else 1)
     finest = mix(patch=small, count=16)
@@ -160,8 +160,15 @@ def _plug_and_play(
         turn, (settings, share) = next(turns)
         noise = spread * np.float32(share * block.strength**2)
         origin = tuple(start + _SHIFT * turn for start in block.origin)
+        # Matching on the last estimate would amplify rounding, and with it the tiles' borders.
         cascade = Cascade(
-            noisy, lambda _: noise, lambda _: None, block.spacing, origin, tick=block.tick
+            noisy,
+            lambda _: noise,
+            lambda _: None,
+            block.spacing,
+            origin,
+            tick=block.tick,
+            guide=average,
         )
         estimate = cascade.run((settings,), last) if block.strength else noisy
         np.add(average, (estimate - average) / 2, out=average)

@@ -154,7 +154,7 @@ class Groups(PatchMethod, Joint):
         return (128, 40, 8) if self.is_costly else super()._brightness_reach
 
     def compile_ahead(self, helpers: int) -> None:
-        compile_groups(helpers, draft=self.fast)
+        compile_groups(helpers)
 
     def remarks(self) -> list[str]:
         return self.check.remarks() if self.check else []
