@@ -4,7 +4,7 @@ A stack has the axes (frame, *space), with a coil axis before them if the image 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
@@ -17,6 +17,7 @@ from ..mri import real_frames
 from ..noise import NoiseModel
 from ..settings import Settings
 
+_MARGIN = 16  # voxels of a mask that are filled in round the data, as context
 _ALIKE = 2  # the voxels that any frame lacks, over those that one does
 
 
@@ -72,7 +73,10 @@ def make_series_block(
 ) -> tuple[Block | None, np.ndarray]:
     """Like `make_block`, for a stack. Frames that are wholly missing are left out."""
     real = _parts(stack, region, channel, layout)
-    return _block(real.stacks[0], real.noise, region, channel, layout, 1.0, lambda: None)
+    missing, origin = _missing(real.stacks[0], real.noise), tuple(part.start for part in region)
+    if missing.all():
+        return None, missing
+    return _block(real.stacks[0], missing, real.noise, origin, channel, layout), missing
 
 
 def restore(
@@ -94,13 +98,18 @@ def restore(
     real, restored = _parts(stack, region, channel, layout), []
     strength, left = channel.method.at_strength(strength)
     for frames in real.stacks:
-        block, missing = _block(frames, real.noise, region, channel, layout, strength, tick)
-        if block is None:
+        missing = _missing(frames, real.noise)
+        if missing.all():
             return original()
+        box = _round_the_data(missing, _MARGIN if channel.psf is None else max(missing.shape))
+        noise, inside = real.noise.cropped(box, frames.shape[1:]), (slice(None), *box)
+        origin = tuple(outer.start + part.start for outer, part in zip(region, box, strict=True))
+        block = _block(frames[inside], missing[inside], noise, origin, channel, layout)
+        block = replace(block, strength=strength, tick=tick)
         result = block.law.to_image(_signal(block, channel.method))
         if missing.any():
             present, result = result, np.zeros(frames.shape)
-            result[_present(missing)] = present
+            result[inside][_present(missing)] = present
             result[missing] = 0
         if left:
             result[~missing] += left * (frames[~missing] - result[~missing])
@@ -141,22 +150,31 @@ def _present(missing: np.ndarray) -> np.ndarray:
     return np.array([not frame.all() for frame in missing])
 
 
-def _block(
-    frames: np.ndarray,
-    noise: NoiseModel,
-    region: Region,
-    channel: Channel,
-    layout: Layout,
-    strength: float,
-    tick: Callable[[], None],
-) -> tuple[Block | None, np.ndarray]:
+def _missing(frames: np.ndarray, noise: NoiseModel) -> np.ndarray:
     missing = np.empty(frames.shape, bool)
     for holes, frame in zip(missing, frames, strict=True):
         frame = frame.astype(float, order="C")
         holes[...] = ~np.isfinite(frame) | noise.missing_in(frame)
+    return missing
+
+
+def _round_the_data(missing: np.ndarray, margin: int) -> Region:
+    """The part of space that is worth restoring: the rest is masked in every frame."""
+    empty = np.logical_and.reduce(missing)
+    others = [tuple(a for a in range(empty.ndim) if a != axis) for axis in range(empty.ndim)]
+    held = [np.flatnonzero(~empty.all(axes)).tolist() for axes in others]
+    return tuple(slice(max(at[0] - margin, 0), at[-1] + 1 + margin) for at in held)
+
+
+def _block(
+    frames: np.ndarray,
+    missing: np.ndarray,
+    noise: NoiseModel,
+    origin: tuple[int, ...],
+    channel: Channel,
+    layout: Layout,
+) -> Block:
     present = np.flatnonzero(_present(missing)).tolist()
-    if not present:
-        return None, missing
     # Masks differ a little from frame to frame, and one set of donors serves them all.
     anywhere = np.logical_or.reduce(missing[present])
     shared = _donors(anywhere) if 0 < anywhere.sum() <= _ALIKE * missing[present[0]].sum() else None
@@ -173,17 +191,14 @@ def _block(
     law, data = noise.law_for(middle), np.empty((len(present), *anywhere.shape), np.float32)
     for natural, number in zip(data, present, strict=True):
         natural[...] = law.to_natural(middle if len(present) == 1 else mended(number))
-    block = Block(
+    return Block(
         data=data,
         law=law,
         spacing=layout.relative_spacing,
-        origin=tuple(part.start for part in region),
-        strength=strength,
+        origin=origin,
         psf=channel.psf,
         missing=missing[_present(missing)] if missing.any() else None,
-        tick=tick,
     )
-    return block, missing
 
 
 def _donors(missing: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -29,7 +29,7 @@ _LEAST_HALO = 4  # finding masks and hot pixels looks this far
 _PIPELINE_BYTES = 40  # per voxel, for the float64 copies round a method
 _BLUR_BYTES = 90
 _MOST_OVERHEAD = 9  # a tile with a shortened halo over the tile alone, which multiplies the time
-_SEGMENT_BYTES = 26  # per voxel of each frame that is restored with others
+_SEGMENT_BYTES = 30  # per voxel of each frame that is restored with others
 _COMPLEX_BYTES = 60  # more, if it is complex or combined from coils
 _COIL_BYTES = 12  # more, for each coil
 

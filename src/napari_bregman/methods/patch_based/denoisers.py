@@ -60,7 +60,7 @@ class PatchMethod(Deblurring):
         return lengths([length * growth for length in (256, 24, 10)], spacing)
 
     def bytes_per_voxel(self, ndim: int) -> int:
-        return 105
+        return 65 + 25 * bool(self.rounds) + 70 * self.is_costly
 
     def restore(self, block: Block) -> np.ndarray:
         if block.psf is None:

@@ -121,9 +121,10 @@ class Segment:
         data = halved(data, firsts) * scale
         small = Segment(replace(block, data=data, law=law, origin=origin, excess=excess))
         still = doubled(small.denoised(moving=False) / scale, firsts, self.data.shape)
-        change = tent_mean(still - estimate, (0, *radii(1, block.spacing)))
-        discord = tent_mean(change**2 / self.variance(estimate), (0, *radii(4, block.spacing)))
-        estimate += change / (2 + 2 * discord / np.float32(_AGREEMENT * colour))
+        for frame, other in zip(estimate, still, strict=True):
+            change = tent_mean(other - frame, radii(1, block.spacing))
+            discord = tent_mean(change**2 / self.variance(frame), radii(4, block.spacing))
+            frame += change / (2 + 2 * discord / np.float32(_AGREEMENT * colour))
 
     def corrupted(self, rng: np.random.Generator) -> tuple[Block, np.ndarray]:
         """A noisier block, and a copy with noise that is independent of it (Pang et al., 2021).
