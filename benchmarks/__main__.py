@@ -16,6 +16,8 @@ OTHERS = (
     "mri",
     "classic",
     "reading",
+    "kernels",
+    "memory",
     "scale",
     "start",
     "viewer",

@@ -79,11 +79,15 @@ def growth():
 
 def threads():
     """Two threads against one."""
-    for clean in (photograph(), np.tile(photograph(), (4, 4)), cells((64, 256, 256))):
-        times = []
-        for count in (1, 2):
-            with dask.config.set(num_workers=count):
-                times.append(timed(partial(denoise, noisy(clean)), 7 if clean.size < 1e6 else 2)[1])
+    stacks = cells((64, 512, 512)), cells((100, 1000, 1000))
+    for clean in (photograph(), np.tile(photograph(), (4, 4)), *stacks):
+        run, times = partial(denoise, noisy(clean)), np.full(2, np.inf)
+        for _ in range(
+            int(np.clip(6e7 // clean.size, 1, 7))
+        ):  # in turn, as the speed drifts
+            for count in (1, 2):
+                with dask.config.set(num_workers=count):
+                    times[count - 1] = min(times[count - 1], timed(run, 1)[1])
         print(f"{clean.shape!s:>22} {times[0]:.2f} s, {times[1]:.2f} s: {np.divide(*times):.2f} x")
 
 

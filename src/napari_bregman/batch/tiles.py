@@ -15,8 +15,8 @@ import zarr
 from .. import io
 from ..arrays.frames import Region
 from ..cautions import silenced
+from ..compiled import threads
 from ..io.ome_zarr import create_level
-from ..tiles import threads
 from ..tiles.job import Job
 
 Progress = Callable[[float], None]

@@ -1,1 +1,1 @@
-"""What Numba kernels are made of: the decorator, vector lanes, small matrices and tables."""
+"""What Numba kernels are made of, and the threads that run them."""

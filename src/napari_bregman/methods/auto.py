@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..compiled import threads
 from ..estimation.findings import Finding
 from ..filters.patches import tuning
 from ..operators.smoothing import box_mean
@@ -167,10 +168,8 @@ def tried(check: SelfCheck, blocks: list[Block], rounds: int, seed: int = 0) -> 
     count = int(np.clip(wanted / pieces[0].data.size, 1, _MOST_TRIALS))
     chosen = (pieces[int((n + 0.7) * len(pieces) / count)] for n in range(count))
     resolutions = tuning.by_resolution(ndim, check.detail, rounds)
-    trials = [
-        Trial.of(cascade(check.applied(piece)), resolutions, seed + number)
-        for number, piece in enumerate(chosen)
-    ]
+    tasks = enumerate(cascade(check.applied(piece)) for piece in chosen)
+    trials = threads.results([partial(Trial.of, task, resolutions, seed + n) for n, task in tasks])
     return sum(trials[1:], trials[0])
 
 

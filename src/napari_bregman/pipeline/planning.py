@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays.axes import Layout
 from ..arrays.checks import for_each_channel
 from ..arrays.frames import Frames
+from ..compiled.threads import spare_cores
 from ..estimation import choose
 from ..methods.method import Block, Method
 from ..methods.psf_width import refined_width
@@ -17,7 +18,6 @@ from ..noise import FAMILIES, Chi, Gaussian, NoiseModel
 from ..psf.models import kernel_for
 from ..psf.resampling import widened
 from ..tiles.blocks import Channel, make_block, make_series_block, map_axes
-from ..tiles.threads import spare_cores
 
 _SAMPLE_VOXELS = 2**18
 _SAMPLE_BLOCK = 2**16

@@ -16,11 +16,12 @@ from ..arrays.checks import (
     result_type,
 )
 from ..arrays.frames import Region, read
+from ..compiled import threads
 from ..methods.patch_based.series import Joint
 from ..mri import coils, real_frames
 from ..mri.receivers import receiver_noise
 from ..psf.extent import kernel_halo
-from . import blocks, threads
+from . import blocks
 from .segments import Segments
 from .tiling import TILE_BYTES, tile_sizes, window_voxels
 from .work import Work, within

@@ -14,6 +14,7 @@ from ..arrays.axes import Layout
 from ..arrays.checks import as_image
 from ..batch.overlays import padding_as_missing
 from ..batch.request import noise_for
+from ..compiled.threads import spare_cores
 from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.patch_based.denoisers import DCT
@@ -27,7 +28,6 @@ from ..plugin.sources import fingerprint
 from ..settings import same
 from ..tiles.blocks import noise_in_plane
 from ..tiles.job import Job
-from ..tiles.threads import spare_cores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

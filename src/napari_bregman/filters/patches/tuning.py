@@ -62,11 +62,11 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
     3: (
         SlidingDCT((512,), 2, noise=0.9),
-        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.25),
+        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.12),
         Grouping(
-            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.3
+            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.25
         ),
-        Polish((1728,), 2, noise=0.9, agreement=0.015),
+        Polish((1728,), 2, noise=0.8),
     ),
 }
 
@@ -93,7 +93,11 @@ LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
         Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=1.1),
         Grouping(mix=False, patch=24, window=961, count=64, step=1, tie=0.08),
     ),
-    3: GROUPS[3][:3],
+    3: (
+        SlidingDCT((512,), noise=1.05),
+        Grouping(mix=True, patch=125, window=729, count=32, step=1, tie=0.03, noise=1.2),
+        Grouping(mix=False, patch=64, window=729, count=64, step=1, tie=0.02, noise=1.1),
+    ),
 }
 _SMOOTH_FULL_SIZE: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1],

@@ -71,7 +71,7 @@ def _own_deviation(residuals: np.ndarray) -> np.ndarray:
     if frames >= _FEWEST_FRAMES:
         count = max(_BATCH // frames, 1)
         for first in range(0, deviation.size, count):
-            sizes = np.abs(residuals.reshape(frames, -1)[:, first : first + count].T, order="C")
+            sizes = np.abs(residuals.reshape(frames, -1)[:, first : first + count]).T.copy()
             sizes.sort()  # quicker than a median
             deviation[first : first + count] = sizes[:, frames // 2] + sizes[:, (frames - 1) // 2]
     return deviation.reshape(residuals.shape[1:]) / np.float32(2 * _MEDIAN_DEVIATIONS)

@@ -2,10 +2,12 @@
 
 import sys
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
+from ...compiled import threads
 from ...estimation.measure.series import repeats_its_noise
 from ...filters.patches.grid import lengths
 from ...noise.gaussian import GaussianLaw
@@ -112,14 +114,14 @@ class Joint(Method):
         if all(repeats_its_noise(segment.data, segment.variance) for segment in segments):
             return "separate"
         rng = np.random.default_rng(0)
-        moving, separate = np.mean([self._gains(segment, rng) for segment in segments], 0)
+        trials = [partial(self._gains, segment, *segment.corrupted(rng)) for segment in segments]
+        moving, separate = np.mean(threads.results(trials), 0)
         if separate > max(moving, 0) + _SEPARATE_MARGIN:
             return "separate"
         return "moving" if moving > _MARGIN else "aligned"
 
-    def _gains(self, segment: Segment, rng: np.random.Generator) -> tuple[float, float]:
+    def _gains(self, segment: Segment, block: Block, witness: np.ndarray) -> tuple[float, float]:
         """How much less error "moving" and "separate" leave than "aligned", in noise variances."""
-        block, witness = segment.corrupted(rng)
         aligned, moving = (
             np.square(self.denoised(Segment(block), each) - witness) for each in (False, True)
         )

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from functools import partial
+from typing import TypeVar
 
 import dask.config
 import dask.threaded
@@ -12,8 +13,10 @@ from dask.system import CPU_COUNT
 from .. import cancelling, cautions
 
 _WORKING_BYTES = 800e6  # for all threads together
+_SAMPLE_BYTES = 100e6
 _POLL_SECONDS = 0.1
 
+Result = TypeVar("Result")
 Task = Callable[[Callable[[], None]], None]
 
 
@@ -52,6 +55,19 @@ def run(
         finally:
             stop.set()
     report(1.0)
+
+
+def results(calls: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Of a few calls on small samples, in order. Cancelling the caller's work stops them."""
+    if len(calls) < 2:
+        return [call() for call in calls]
+    found: dict[int, Result] = {}
+
+    def task(number: int, _: Callable[[], None]) -> None:
+        found[number] = calls[number]()
+
+    run([partial(task, n) for n in range(len(calls))], _SAMPLE_BYTES, lambda _: cancelling.check())
+    return [found[number] for number in range(len(calls))]
 
 
 def spare_cores() -> int:
