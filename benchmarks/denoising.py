@@ -82,9 +82,7 @@ def threads():
     stacks = cells((64, 512, 512)), cells((100, 1000, 1000))
     for clean in (photograph(), np.tile(photograph(), (4, 4)), *stacks):
         run, times = partial(denoise, noisy(clean)), np.full(2, np.inf)
-        for _ in range(
-            int(np.clip(6e7 // clean.size, 1, 7))
-        ):  # in turn, as the speed drifts
+        for _ in range(int(np.clip(6e7 // clean.size, 1, 7))):  # in turn, as the speed drifts
             for count in (1, 2):
                 with dask.config.set(num_workers=count):
                     times[count - 1] = min(times[count - 1], timed(run, 1)[1])

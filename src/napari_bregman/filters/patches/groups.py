@@ -57,7 +57,8 @@ def mix_patches(
     """Denoise `data`, whose noise has the given variance in each voxel.
 
     `groups` comes from `find_groups` with the same `patch`, and with a count in eights. Directions
-    are taken until one has less than `cutoff` of the noise's energy.
+    are taken until one's energy, over the noise's, is under `cutoff` times the root of the group's
+    and under 1: a pilot errs more where there is more detail.
     """
     energy = separable(variance, [np.pad(np.ones(side), (side - 1, 0)) for side in patch])
     return _aggregate(True, (data, pilot, energy), groups, patch, cutoff, None)
@@ -166,7 +167,8 @@ def _estimate(
             if mix:
                 transposed(patches, shape, turned)
             x = turned if mix or whiten.size > 0 else patches
-            rank = factorise(x, (terms, length), cutoff, factors, scratch)
+            least = min(cutoff * np.sqrt(energy), 1.0)
+            rank = factorise(x, (terms, length), least, factors, scratch)
 
         gather(data, group, layout, patches)
         mean_patch(patches, count, shares, used, mean)

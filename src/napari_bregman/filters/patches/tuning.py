@@ -34,9 +34,9 @@ class Grouping:
     step: float  # in patch lengths
     tie: float  # in noise variances
     noise: float = 1.0
-    # Of the noise's energy: the weakest direction that is estimated. In a plane faint directions
-    # are still texture; in a volume they are mostly the pilot's errors, and better left out.
-    cutoff: float = 0.02
+    # See `mix_patches`. In a plane faint directions are still texture; in a volume they are
+    # mostly the pilot's errors, and better left out.
+    cutoff: float = 0.012
 
 
 Pass = SlidingDCT | Grouping
@@ -62,9 +62,9 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
     3: (
         SlidingDCT((512,), 2, noise=0.9),
-        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.12),
+        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.06),
         Grouping(
-            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.25
+            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.09
         ),
         Polish((1728,), 2, noise=0.8),
     ),
@@ -76,10 +76,10 @@ _LIGHT_PLANE = (
 )
 DRAFT: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:2],
-    2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], cutoff=0.15)),
+    2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], cutoff=0.12)),
     3: (
         SlidingDCT((512,), 2),
-        Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04, cutoff=0.3),
+        Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04, cutoff=0.15),
     ),
 }
 
