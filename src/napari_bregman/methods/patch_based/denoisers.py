@@ -57,7 +57,12 @@ class PatchMethod(Deblurring):
         growth = min(max(strength, 1) ** 0.4 * max(self.rounds, 1) ** 0.35, 2.5)
         if self.pilot_iterations and len(spacing) == 2:  # deblurring searches wider windows
             growth *= 2.2
-        return lengths([length * growth for length in (256, 24, 10)], spacing)
+        return lengths([length * growth for length in self._halo], spacing)
+
+    @property
+    def _halo(self) -> tuple[int, ...]:
+        """At strength 1, by the number of axes."""
+        return 256, 24, 10
 
     def bytes_per_voxel(self, ndim: int) -> int:
         return 65 + 25 * bool(self.rounds) + 70 * self.is_costly
@@ -152,6 +157,11 @@ class Groups(PatchMethod, Joint):
     def _brightness_reach(self) -> tuple[int, ...]:
         """A mixture leaves so little noise that the local means' own would show."""
         return (128, 40, 8) if self.is_costly else super()._brightness_reach
+
+    @property
+    def _halo(self) -> tuple[int, ...]:
+        """A draft searches smaller windows."""
+        return (256, 16, 8) if self.fast and not self.pilot_iterations else super()._halo
 
     def compile_ahead(self, helpers: int) -> None:
         compile_groups(helpers)
