@@ -76,7 +76,7 @@ _LIGHT_PLANE = (
 )
 DRAFT: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:2],
-    2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], window=121, cutoff=0.2)),
+    2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], window=121, cutoff=0.35)),
     3: (
         SlidingDCT((512,), 2),
         Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04, cutoff=0.15),

@@ -12,6 +12,7 @@ _UNEXPLAINED = 3.5  # the residual's local power over the noise's; noise passes 
 _ONE_PIXEL = 14  # the most that it adds to that power: a noisy pixel of a chip is no object
 _LEAST_VARIANCE = 1.0  # natural units: below a photon, single ones would count as unexplained
 _TOWERING = 18.0  # the local contrast's power over the noise's, at which half the input is kept
+_LOW = 4.0  # and below which under 0.3% would be
 
 
 def depth_below_darkness(block: Block) -> np.ndarray | np.float32:
@@ -36,14 +37,22 @@ def with_unexplained(block: Block, signal: np.ndarray) -> np.ndarray:
     variance *= np.float32(block.strength**2) * (1 if block.excess is None else block.excess)
     precision = 1 / np.maximum(variance, box_mean(variance, near))
     removed = box_mean(np.minimum(residual * residual * precision, _ONE_PIXEL), near)
+    spread = np.float32(_UNEXPLAINED * (1 if law.spectrum((8,) * data.ndim) is None else 2))
+    share = 1 - spread / np.maximum(removed, spread)
     contrast = np.minimum(np.square(data - level) * precision, 1e6)
+    return signal + np.maximum(share, _towering(contrast, variance, near)) * residual
+
+
+def _towering(
+    contrast: np.ndarray, variance: np.ndarray, near: tuple[int, ...]
+) -> np.ndarray | np.float32:
+    """The share of the input that is kept round peaks."""
     small, large = (tuple(k * radius for radius in near) for k in (3, 10))
+    own = box_mean(contrast, small)
+    if own.max() < _LOW:
+        return np.float32(0)
     # In a texture patches do have their like. A point stands alone, in contrast or in light.
     alone = np.clip(box_mean(variance, small) / box_mean(variance, large) - 1, 0, 1)
-    contrast = np.maximum(
-        box_mean(contrast, small) - 2 * (1 - alone) * box_mean(contrast, large), 0
-    )
-    contrast = np.square(np.square(contrast / np.float32(_TOWERING)))
-    spread = np.float32(_UNEXPLAINED * (1 if law.spectrum((8,) * data.ndim) is None else 2))
-    share = np.maximum(contrast / (1 + contrast), 1 - spread / np.maximum(removed, spread))
-    return signal + share * residual
+    own = np.maximum(own - 2 * (1 - alone) * box_mean(contrast, large), 0)
+    own = np.square(np.square(own / np.float32(_TOWERING)))
+    return own / (1 + own)

@@ -62,7 +62,7 @@ class PatchMethod(Deblurring):
     @property
     def _halo(self) -> tuple[int, ...]:
         """At strength 1, by the number of axes."""
-        return 256, 24, 10
+        return 256, 24, 8
 
     def bytes_per_voxel(self, ndim: int) -> int:
         return 65 + 25 * bool(self.rounds) + 70 * self.is_costly
@@ -161,7 +161,7 @@ class Groups(PatchMethod, Joint):
     @property
     def _halo(self) -> tuple[int, ...]:
         """A draft searches smaller windows."""
-        return (256, 16, 8) if self.fast and not self.pilot_iterations else super()._halo
+        return (256, 16, 7) if self.fast and not self.pilot_iterations else super()._halo
 
     def compile_ahead(self, helpers: int) -> None:
         compile_groups(helpers)
