@@ -31,8 +31,8 @@ class Grouping:
     patch: int
     window: int
     count: int
-    step: float  # in patch lengths
     tie: float  # in noise variances
+    step: float = 1  # in patch lengths
     noise: float = 1.0
     # See `mix_patches`. In a plane faint directions are still texture; in a volume they are
     # mostly the pilot's errors, and better left out.
@@ -56,30 +56,28 @@ GROUPS: dict[int, tuple[Pass, ...]] = {
     ),
     2: (
         SlidingDCT((64, 256)),
-        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.04, noise=0.9),
-        Grouping(mix=False, patch=36, window=961, count=48, step=1, tie=0.032, noise=0.7),
+        Grouping(mix=True, patch=64, window=961, count=32, tie=0.04, noise=0.9),
+        Grouping(mix=False, patch=36, window=961, count=48, tie=0.032, noise=0.7),
         Polish((1024,), 2, noise=0.7),
     ),
     3: (
         SlidingDCT((512,), 2, noise=0.9),
-        Grouping(mix=True, patch=125, window=343, count=40, step=1, tie=0.04, cutoff=0.06),
-        Grouping(
-            mix=False, patch=64, window=1331, count=64, step=1, tie=0.04, noise=0.85, cutoff=0.09
-        ),
-        Polish((1728,), 2, noise=0.8),
+        Grouping(mix=True, patch=125, window=343, count=40, tie=0.04, noise=1.15, cutoff=0.05),
+        Grouping(mix=False, patch=64, window=1331, count=64, tie=0.04, noise=1.05, cutoff=0.06),
+        Polish((1728,), 2, noise=0.9),
     ),
 }
 
 _LIGHT_PLANE = (
     SlidingDCT((144,), 3),
-    Grouping(mix=True, patch=64, window=225, count=24, step=1, tie=0.04),
+    Grouping(mix=True, patch=64, window=225, count=24, tie=0.04),
 )
 DRAFT: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:2],
     2: (SlidingDCT((256,), 2), replace(_LIGHT_PLANE[1], window=121, cutoff=0.35)),
     3: (
         SlidingDCT((512,), 2),
-        Grouping(mix=True, patch=125, window=343, count=32, step=1, tie=0.04, cutoff=0.15),
+        Grouping(mix=True, patch=125, window=343, count=32, tie=0.04, cutoff=0.15),
     ),
 }
 
@@ -90,19 +88,19 @@ LOW_RESOLUTION: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1][:3],
     2: (
         SlidingDCT((64, 256), noise=0.85),
-        Grouping(mix=True, patch=64, window=961, count=32, step=1, tie=0.08, noise=1.1),
-        Grouping(mix=False, patch=24, window=961, count=64, step=1, tie=0.08),
+        Grouping(mix=True, patch=64, window=961, count=32, tie=0.08, noise=1.1),
+        Grouping(mix=False, patch=24, window=961, count=64, tie=0.08),
     ),
     3: (
         SlidingDCT((512,), noise=1.05),
-        Grouping(mix=True, patch=125, window=729, count=32, step=1, tie=0.03, noise=1.2),
-        Grouping(mix=False, patch=64, window=729, count=64, step=1, tie=0.02, noise=1.1),
+        Grouping(mix=True, patch=125, window=729, count=32, tie=0.03, noise=1.2),
+        Grouping(mix=False, patch=64, window=729, count=64, tie=0.02, noise=1.1),
     ),
 }
 _SMOOTH_FULL_SIZE: dict[int, tuple[Pass, ...]] = {
     1: GROUPS[1],
-    2: (GROUPS[2][0], Grouping(mix=True, patch=64, window=529, count=24, step=1, tie=0.05)),
-    3: (*GROUPS[3][:2], GROUPS[3][3]),
+    2: (GROUPS[2][0], Grouping(mix=True, patch=64, window=529, count=24, tie=0.05)),
+    3: (SlidingDCT((512,), 2, noise=1.05), LOW_RESOLUTION[3][1], GROUPS[3][3]),
 }
 # The power that half the resolution would lose, over the noise's. Below the first, lighter passes
 # at full size lose under 0.05 dB. Above the second, half the resolution of a plane gains no more.

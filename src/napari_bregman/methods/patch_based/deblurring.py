@@ -29,7 +29,7 @@ def _group_rounds(ndim: int) -> list[Pass]:
     A blurred image has few sharp patches to learn from, so the windows are wide.
     """
     small, medium, large = ((12, 24, 48), (16, 64, 144), (27, 64, 125))[ndim - 1]
-    window, step, cutoff = ((256, 0.25, 0.01), (2025, 0.6, 0.03), (343, 1, 0.1))[ndim - 1]
+    window, step, cutoff = ((256, 0.25, 0.004), (2025, 0.6, 0.004), (343, 1, 0.1))[ndim - 1]
     mix = partial(Grouping, mix=True, window=window, count=32, step=step, tie=0.09, cutoff=cutoff)
     patch, count = ((16, 32), (25, 48), (64, 64))[ndim - 1]
     wiener = mix(mix=False, patch=patch, count=count, step=0.25 if ndim == 1 else 1)
