@@ -32,7 +32,7 @@ def fill(n, f):
     return frame
 
 times = []
-for _ in range(5):
+for _ in range(25 if step == 8 else 5):  # short times scatter more
     clip = vs.core.std.ModifyFrame(blank, blank, fill)
     options = dict(sigma=sigma, block_step=step, bm_range=reach)
     filter_ = lambda **ref: vs.core.bm3dcpu.BM3D(clip, **options, **ref)
@@ -75,7 +75,7 @@ def compare(clean, python, plot):
                 for step, reach in ((8, 9), (4, 12), (3, 19), (2, 25))
             },
             "napari-bregman": {
-                label: timed(partial(denoise, image, noise, method), 5)
+                label: timed(partial(denoise, image, noise, method), 25 if "fast" in label else 5)
                 for label, method in ours.items()
             },
         }

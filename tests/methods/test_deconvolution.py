@@ -18,6 +18,7 @@ from napari_bregman import (
     plan,
 )
 from napari_bregman.pipeline.recipe import job_for
+from napari_bregman.priors.tv import TotalVariation
 from napari_bregman.psf.models import kernel_for
 from napari_bregman.tiles import job
 
@@ -170,6 +171,20 @@ def test_tiles_leave_no_seam(method, kernel, monkeypatch):
     error = (recipe.run(image) - untiled) / np.sqrt(CAMERA.variance(clean))
     assert rms(error) < 0.05
     assert rms(error[75:79]) < 0.05
+
+
+def test_the_pilots_total_variation_has_one_weight_in_dim_and_bright_tiles(monkeypatch):
+    clean = islands((400, 40)) * np.geomspace(0.02, 10, 400)[:, None]
+    image = observed(clean, bell(2), PHOTONS)
+    recipe, weights = plan(image, PHOTONS, psf=bell(2)), []
+    monkeypatch.setattr(
+        "napari_bregman.methods.patch_based.deblurring.TotalVariation",
+        lambda weight, *rest: weights.append(weight) or TotalVariation(weight, *rest),
+    )
+    recipe.run(image)
+    monkeypatch.setattr(job, "tile_sizes", lambda *_: ((200, 200), (40,)))
+    recipe.run(image)
+    assert weights == pytest.approx([weights[0]] * 3)
 
 
 def test_a_wide_psf_leaves_no_seam_either(monkeypatch):

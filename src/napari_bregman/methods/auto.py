@@ -10,6 +10,7 @@ from ..estimation.findings import Finding
 from ..filters.patches import tuning
 from ..operators.smoothing import box_mean
 from ..settings import setting
+from .bases.variational import noise_deviation
 from .checks.self_check import SelfCheck, has_planes
 from .checks.variance_check import with_variance
 from .destriping.finding import find_patterns
@@ -93,7 +94,8 @@ class Auto(Joint):
         # The width is judged against the noise, so that must be right.
         if all(finding.kind != "misstated" for finding in findings):
             scale, share = judge_blur([check.applied(block) for block in blocks])
-            check = replace(check, psf_scale=scale, edge_share=share)
+            deviation = noise_deviation(blocks, blocks[0].law.linear_form)
+            check = replace(check, psf_scale=scale, edge_share=share, deviation=deviation)
         if check.psf_scale < 1:
             findings.append(Finding("wide psf", check.psf_scale))
         iterations = estimated_iterations(lambda: [check.applied(block) for block in blocks])

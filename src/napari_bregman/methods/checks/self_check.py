@@ -35,6 +35,7 @@ class SelfCheck(Settings):
     edge_share: float = setting(
         0.0, "With a PSF: the share of total variation in the pilot.", low=0, high=1
     )
+    deviation: float = setting(0.0, "The typical one of the noise, which weighs that share.", low=0)
     findings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:

@@ -29,7 +29,7 @@ def _group_rounds(ndim: int) -> list[Pass]:
     A blurred image has few sharp patches to learn from, so the windows are wide.
     """
     small, medium, large = ((12, 24, 48), (16, 64, 144), (27, 64, 125))[ndim - 1]
-    window, step, cutoff = ((256, 0.25, 0.004), (2025, 0.6, 0.004), (343, 1, 0.1))[ndim - 1]
+    window, step, cutoff = ((256, 0.25, 0.012), (2025, 0.6, 0.012), (343, 1, 0.1))[ndim - 1]
     mix = partial(Grouping, mix=True, window=window, count=32, step=step, tie=0.09, cutoff=cutoff)
     patch, count = ((16, 32), (25, 48), (64, 64))[ndim - 1]
     wiener = mix(mix=False, patch=patch, count=count, step=0.25 if ndim == 1 else 1)
@@ -89,10 +89,15 @@ def total_variation(
     spacing: tuple[float, ...],
     steps: int,
     tick: Callable[[], None] = lambda: None,
+    deviation: float = 0.0,
 ) -> np.ndarray:
-    """`steps` of split Bregman, under the weight for data that bear so many `iterations`."""
+    """`steps` of split Bregman, under the weight for data that bear so many `iterations`.
+
+    A tile needs the whole image's noise `deviation`, or its weight would differ from the next's.
+    """
     likelihood = seen.law.likelihood(seen.data, seen.law.linear_form)
-    weight = weight_under_blur(_TV_WEIGHT, iterations) * likelihood.curvature**0.5
+    per_deviation = likelihood.unit / deviation if deviation else likelihood.curvature**0.5
+    weight = weight_under_blur(_TV_WEIGHT, iterations) * per_deviation
     prior = TotalVariation(weight, seen.data.shape, spacing)
     fit = BlurredTerm(seen, likelihood, prior, weight, spacing)
     return np.maximum(split_bregman(fit, prior, 0, steps, tick), seen.darkness)
@@ -118,7 +123,11 @@ class Deblurring(Method):
 
 
 def deblur(
-    block: Block, iterations: int, denoised: np.ndarray | None = None, edge_share: float = 0.0
+    block: Block,
+    iterations: int,
+    denoised: np.ndarray | None = None,
+    edge_share: float = 0.0,
+    deviation: float = 0.0,
 ) -> np.ndarray:
     """Split Bregman from a Richardson-Lucy pilot, with a patch denoiser as the prior.
 
@@ -136,7 +145,7 @@ def deblur(
     calm = seen.with_data(denoised)
     pilot = sharpened = _sharpened(calm, iterations, block.tick)
     if edge_share:
-        flat = total_variation(seen, iterations, block.spacing, _TV_STEPS, block.tick)
+        flat = total_variation(seen, iterations, block.spacing, _TV_STEPS, block.tick, deviation)
         pilot = sharpened + edge_share * (flat - sharpened)
     signal = _plug_and_play(block, seen, pilot, iterations, _group_rounds(ndim))
     # The denoised data know the coarse structure best, and texture that has no edges.

@@ -73,8 +73,8 @@ class PatchMethod(Deblurring):
         iterations = self.required("pilot_iterations")
         if not (isinstance(self, Groups) and not self.fast and block.strength):
             return deblur(block, iterations)
-        share = self.check.edge_share if self.check else 0.0
-        return deblur(block, iterations, block.law.mean(self._denoised(block)), share)
+        check, denoised = self.check or SelfCheck(), block.law.mean(self._denoised(block))
+        return deblur(block, iterations, denoised, check.edge_share, check.deviation)
 
     def _denoised(self, block: Block) -> np.ndarray:
         """The signal without its noise, but with any blur."""
