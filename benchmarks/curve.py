@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import dask
@@ -32,7 +33,7 @@ def fill(n, f):
     return frame
 
 times = []
-for _ in range(25 if step == 8 else 5):  # short times scatter more
+for _ in range(3):
     clip = vs.core.std.ModifyFrame(blank, blank, fill)
     options = dict(sigma=sigma, block_step=step, bm_range=reach)
     filter_ = lambda **ref: vs.core.bm3dcpu.BM3D(clip, **options, **ref)
@@ -68,17 +69,26 @@ def compare(clean, python, plot):
         "auto": "auto",
         "groups, rounds=1": methods.Groups(rounds=1),
     }
+    runners = {
+        "vapoursynth-bm3dcpu": {
+            f"step {step}, range {reach}": partial(rival, python, image, sigma, step, reach)
+            for step, reach in ((8, 9), (4, 12), (3, 19), (2, 25))
+        },
+        "napari-bregman": {
+            label: partial(timed, partial(denoise, image, noise, method))
+            for label, method in ours.items()
+        },
+    }
+    sides = {side: {} for side in runners}
+    # The sides take turns, as the machine's speed drifts. Short times get more turns.
     with dask.config.set(num_workers=1):
-        sides = {
-            "vapoursynth-bm3dcpu": {
-                f"step {step}, range {reach}": rival(python, image, sigma, step, reach)
-                for step, reach in ((8, 9), (4, 12), (3, 19), (2, 25))
-            },
-            "napari-bregman": {
-                label: timed(partial(denoise, image, noise, method), 25 if "fast" in label else 5)
-                for label, method in ours.items()
-            },
-        }
+        for place, turns in enumerate((10, 3, 2, 1)):
+            for side in list(sides) * turns:
+                for label, run in list(runners[side].items())[place : place + 1]:
+                    found = run()
+                    sides[side][label] = min(
+                        found, sides[side].get(label, found), key=itemgetter(1)
+                    )
     axes = Figure(figsize=(6, 3.6), layout="constrained").subplots()
     for side, runs in sides.items():
         points = {label: (seconds, psnr(u, clean)) for label, (u, seconds) in runs.items()}
