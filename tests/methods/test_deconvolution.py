@@ -199,6 +199,20 @@ def test_a_wide_psf_leaves_no_seam_either(monkeypatch):
 
 
 @every_method
+@pytest.mark.parametrize("family", ["gaussian", "chi", "poisson"])
+def test_a_map_of_the_noise_goes_with_a_blur(method, family):
+    clean, ramp = islands((48, 48), 100, 1500), np.linspace(3, 8, 48) * np.ones((48, 1))
+    model = {
+        "gaussian": Gaussian(sigma=ramp),
+        "chi": Chi(sigma=ramp, coils=1),
+        "poisson": Poisson(gain=1, offset=0, read_noise=ramp),
+    }[family]
+    image = observed(clean, bell(2), model)
+    result = denoise(image, model, method, psf=bell(2))
+    assert rms(result - clean) < 0.8 * rms(image - clean)
+
+
+@every_method
 def test_a_hole_harms_no_neighbour(method):
     clean = islands((48, 48), 400, 4000)
     image = observed(clean, bell(2), PHOTONS).astype(float)

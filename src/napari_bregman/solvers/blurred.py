@@ -210,7 +210,8 @@ class WeightedTerm:
         else:
             curvature = blur.adjoint(weight) * blur.gain**2
         step = 1 / (np.abs(curvature) + tether)
-        first, ahead, darkness = u.copy(), np.empty_like(u), seen.darkness[()]
+        first, ahead = u.copy(), np.empty_like(u)
+        darkness = np.full(u.shape, seen.darkness).ravel()  # under a map of sigma it varies
         for _ in range(self._steps):
             self._tick()
             momentum = np.float32(min(self._count / (self._count + 3), _MOST_MOMENTUM))
@@ -311,10 +312,10 @@ def _relative_step(
 
 @kernel
 def _look_ahead(
-    u: np.ndarray, before: np.ndarray, momentum: float, darkness: float, out: np.ndarray
+    u: np.ndarray, before: np.ndarray, momentum: float, darkness: np.ndarray, out: np.ndarray
 ) -> None:
     for i in range(u.size):
-        out[i] = max(u[i] + momentum * (u[i] - before[i]), darkness)
+        out[i] = max(u[i] + momentum * (u[i] - before[i]), darkness[i])
         before[i] = u[i]
 
 
@@ -331,8 +332,10 @@ def _descend(
     anchor: np.ndarray,
     tether: np.ndarray,
     step: np.ndarray,
-    darkness: float,
+    darkness: np.ndarray,
     u: np.ndarray,
 ) -> None:
     for i in range(u.size):
-        u[i] = max(start[i] + step[i] * (force[i] + tether[i] * (anchor[i] - start[i])), darkness)
+        u[i] = max(
+            start[i] + step[i] * (force[i] + tether[i] * (anchor[i] - start[i])), darkness[i]
+        )
