@@ -212,6 +212,14 @@ def test_a_map_of_the_noise_goes_with_a_blur(method, family):
     assert rms(result - clean) < 0.8 * rms(image - clean)
 
 
+@pytest.mark.parametrize("strength", [1e-9, 1e-3, 0.1])
+def test_a_low_strength_does_not_blow_up_a_smooth_image(strength, rng):
+    clean = 70 + 30 * np.sin(np.indices((48, 48)).sum(0) / 12)
+    image = clean + rng.normal(0, 10, clean.shape)
+    result = denoise(image, "gaussian", psf=GaussianPSF(1.0), strength=strength)
+    assert rms(result - clean) < 2 * rms(image - clean)
+
+
 @every_method
 def test_a_hole_harms_no_neighbour(method):
     clean = islands((48, 48), 400, 4000)

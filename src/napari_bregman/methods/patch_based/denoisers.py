@@ -207,7 +207,7 @@ class Groups(PatchMethod, Joint):
         if self.check is None or not self.check.weights:
             return mean
         weights = np.array(self.check.weights, float)
-        weights[:, -1] /= block.strength**2  # or the input's share would undo the smoothing
+        weights[:, -1] /= max(block.strength, 1) ** 2  # or the input's share undoes the smoothing
         smaller = tuning.by_resolution(mean.ndim, self.check.detail, self.rounds)[1:]
         return Candidates.of(denoiser, mean, smaller).mixed(weights)
 
