@@ -208,3 +208,10 @@ def test_many_strong_rounds_leave_no_seam():
     for cut in (83, 98, 111):
         border = job.restore((slice(0, cut), slice(0, 40)))[-1]
         assert np.sqrt(np.mean((border - whole[cut - 1]) ** 2)) < 0.05 * model.sigma
+
+
+def test_a_series_far_above_its_noise_comes_back_as_it_was():
+    frames = 70 + 50 * np.random.default_rng(0).random((3, 24, 24))
+    noise = Gaussian(sigma=1e-9, correlation=0)
+    result = denoise(frames, noise, methods.Groups(series="aligned"), axes="TYX")
+    assert_allclose(result, frames, rtol=1e-3)

@@ -20,6 +20,7 @@ from .grid import flat_offsets, taper
 
 _SWEEPS = 3  # of Jacobi rotations; exact eigenvectors gain under 0.01 dB
 _WHOLE = 64  # voxels, up to which one matrix for a whole patch is quicker than one for each axis
+_CERTAIN = 1e12  # a power that gets a gain of 1, and whose square float32 still holds
 _BATCH = 2**17  # values at a time, which stay in the cache
 
 
@@ -139,6 +140,7 @@ def _shrink(data: np.ndarray, pilot: np.ndarray | None) -> tuple[np.ndarray, np.
         # Wiener's gain, but quicker to reach 1, so that a brief spot keeps its height. The more
         # frames there are for each voxel, the more noise the components have fitted.
         gain = np.square(axes @ pilot)
+        np.minimum(gain, _CERTAIN, out=gain)
         gain *= 1 + gain / 2
         gain /= gain + (0.7 + 3 * frames / size)
     components *= gain
