@@ -61,6 +61,13 @@ def _repeat(builder: Any, value: Any) -> Any:
     return _shuffle(builder, one, one, [0] * LANES)
 
 
+def _combined(builder: Any, lanes: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """All lanes combined, in every lane."""
+    for shift in (4, 2, 1):
+        lanes = combine(lanes, _shuffle(builder, lanes, lanes, [i ^ shift for i in range(LANES)]))
+    return lanes
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -100,10 +107,7 @@ def total(_: Any, value: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        [sums] = args
-        for shift in (4, 2, 1):
-            sums = builder.fadd(sums, _shuffle(builder, sums, sums, [i ^ shift for i in range(8)]))
-        return builder.extract_element(sums, ir.IntType(32)(0))
+        return builder.extract_element(_combined(builder, args[0], builder.fadd), ir.IntType(32)(0))
 
     return types.float32(_lanes), generate
 
@@ -113,11 +117,10 @@ def greatest(_: Any, value: Any) -> Any:
     """The largest lane, in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        [most] = args
-        for shift in (4, 2, 1):
-            other = _shuffle(builder, most, most, [i ^ shift for i in range(8)])
-            most = builder.select(builder.fcmp_ordered("<", most, other), other, most)
-        return most
+        def larger(left: Any, right: Any) -> Any:
+            return builder.select(builder.fcmp_ordered("<", left, right), right, left)
+
+        return _combined(builder, args[0], larger)
 
     return _lanes(_lanes), generate
 

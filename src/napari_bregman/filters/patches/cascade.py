@@ -161,12 +161,12 @@ class Cascade:
         self, settings: SlidingDCT, data: np.ndarray, pilot: np.ndarray | None, variance: np.ndarray
     ) -> np.ndarray:
         variance = variance * settings.noise
-        results = []
+        result = np.zeros_like(data)
         for size in settings.sizes:
             self.tick()
             patch = box(size, data.shape, self.spacing)
             step = tuple(min(max(side // settings.overlap, 2), -(-side // 2)) for side in patch)
-            result = shrink_patches(
+            result += shrink_patches(
                 data,
                 pilot,
                 variance,
@@ -175,8 +175,7 @@ class Cascade:
                 spectrum=self.spectrum(patch),
                 origin=self.origin,
             )
-            results.append(result)
-        return results[0] if len(results) == 1 else sum(results[1:], results[0]) / len(results)
+        return result / len(settings.sizes)
 
     def _groups(
         self, settings: Grouping, data: np.ndarray, pilot: np.ndarray, variance: np.ndarray
